@@ -1,10 +1,12 @@
 """The grammar of expressions, with Dynare's precedence. What a name means is left to subclasses."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 from saddlepath.errors import NOWHERE
 from saddlepath.language.functions import FORMULAS, FUNCTIONS, arity, bind
-from saddlepath.language.graph import COMPARISONS, Graph
+from saddlepath.language.graph import Graph
+from saddlepath.language.primitives import COMPARISONS, PRIMITIVES
 from saddlepath.language.tokens import Cursor, Token, tokenize
 from saddlepath.limits import DEFAULT_LIMITS
 
@@ -86,7 +88,13 @@ def call(graph: Graph, name: str, arguments: Sequence[int]) -> int:
     """One of FUNCTIONS, applied to as many arguments as it takes."""
     if name not in FORMULAS:
         return graph.apply(name, *arguments)
-    return _Formula(graph, FORMULAS[name][1], bind(graph, name, arguments)).expression()
+    value = _Formula(graph, FORMULAS[name][1], bind(graph, name, arguments)).expression()
+    if name in ("max", "min"):
+        # MATLAB passes over a NaN. A request may yet put a number in its place.
+        for one, other in (arguments, arguments[::-1]):
+            if graph.is_written_nan(one):
+                value = graph.apply("select", graph.apply("le", one, graph.number(math.inf)), value, other)
+    return value
 
 
 class _Formula(ExpressionParser):
@@ -95,6 +103,8 @@ class _Formula(ExpressionParser):
         self._bound = bound
 
     def named(self, token: Token) -> int:
-        if token.text == "select":
-            return self.graph.apply("select", *self.arguments())
+        if token.text == "nan":
+            return self.graph.number(math.nan)
+        if token.text in PRIMITIVES:
+            return self.graph.apply(token.text, *self.arguments())
         return self._bound[token.text] if token.text in self._bound else self.function(token)

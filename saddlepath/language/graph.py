@@ -9,33 +9,21 @@ marks the point where a request's override of that name enters.
 """
 
 import math
-import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from statistics import NormalDist
-from typing import Any
+from typing import Any, NamedTuple
+
+from saddlepath.language.primitives import compute
 
 Node = tuple[str, tuple[int, ...], Any]
 
-COMPARISONS = {"<": "lt", ">": "gt", "<=": "le", ">=": "ge", "==": "eq", "!=": "ne"}
-_SAME_IN_MATH = ["exp", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan", "erf", "floor", "ceil"]
-_SAME_IN_MATH += ["sinh", "cosh", "tanh", "asinh", "acosh", "atanh"]
-PRIMITIVES: dict[str, Callable[..., float]] = {
-    **{name: getattr(math, name) for name in _SAME_IN_MATH},
-    **{name: getattr(operator, name) for name in ["add", "sub", "mul", "neg", "abs", *COMPARISONS.values()]},
-    "div": lambda a, b: a / b if b else a * math.inf,
-    "pow": math.pow,
-    "log": lambda a: math.log(a) if a else -math.inf,
-    "sign": lambda a: (a > 0) - (a < 0) if a == a else a,
-    "erfinv": lambda a: NormalDist().inv_cdf((a + 1) / 2) / math.sqrt(2),
-    "select": lambda condition, a, b: a if condition else b,
-}
 
+class _SumOfLogs(NamedTuple):
+    """A sum that holds logs, as the complex number that it is where their arguments are negative."""
 
-def compute(op: str, values: Iterable[float]) -> float:
-    try:
-        return float(PRIMITIVES[op](*values))
-    except (ArithmeticError, ValueError):
-        return math.nan
+    real: int
+    imaginary: int
+    size: int  # of the imaginary parts, before any cancel
+    logs: int  # how many
 
 
 class Graph:
@@ -43,6 +31,7 @@ class Graph:
         self.nodes: list[Node] = []
         self._index: dict[Node, int] = {}
         self._constants: dict[int, float] = {}
+        self._logs: dict[int, _SumOfLogs] = {}
         self.zero, self.one = self.number(0.0), self.number(1.0)
 
     def add(self, op: str, children: tuple[int, ...] = (), payload: Any = None) -> int:
@@ -59,7 +48,7 @@ class Graph:
 
     def number(self, value: float) -> int:
         index = self.add("number", (), float(value))
-        self._constants[index] = float(value)
+        self._constants.setdefault(index, float(value))  # -0.0 is the node of 0.0, and must not replace it
         return index
 
     def variable(self, name: str, lead: int = 0) -> int:
@@ -69,10 +58,48 @@ class Graph:
         return self._constants.get(node)
 
     def apply(self, op: str, *children: int) -> int:
-        """A primitive of other nodes, with constants folded and the identities that Dynare applies."""
+        """A primitive of other nodes. As in Dynare, `log(a) - log(b)` is real where both are negative."""
+        logs = self._logs
+        if op == "log":
+            node, imaginary = self._plain(op, *children), self._plain("log_imaginary", *children)
+            if imaginary != self.zero:
+                logs[node] = _SumOfLogs(self._plain("log_real", *children), imaginary, imaginary, 1)
+            return node
+        if (children[0] in logs or children[-1] in logs) and (parts := self._sum_of_logs(op, children)):
+            if parts.logs == 1:
+                node = self._plain(op, *children)
+            else:
+                node = self._plain(
+                    "add", parts.real, self._plain("zero_if_real", parts.imaginary, parts.size)
+                )
+            if parts.imaginary != self.zero:
+                logs.setdefault(node, parts)
+            return node
+        return self._plain(op, *children)
+
+    def _sum_of_logs(self, op: str, children: Sequence[int]) -> _SumOfLogs | None:
+        """None if the operation is not linear in the logs."""
+        plain, zero = self._plain, self.zero
+        a, b = (self._logs.get(n) or _SumOfLogs(n, zero, zero, 0) for n in (children[0], children[-1]))
+        if op == "neg":
+            return a._replace(real=plain(op, a.real), imaginary=plain(op, a.imaginary))
+        if op in ("add", "sub"):
+            real, imaginary = plain(op, a.real, b.real), plain(op, a.imaginary, b.imaginary)
+            return _SumOfLogs(real, imaginary, plain("add", a.size, b.size), a.logs + b.logs)
+        if op == "mul" and not a.logs:
+            a, b = b, a
+        if op not in ("mul", "div") or b.logs:
+            return None
+        size = plain(op, a.size, plain("abs", b.real))
+        return _SumOfLogs(plain(op, a.real, b.real), plain(op, a.imaginary, b.real), size, a.logs)
+
+    def _plain(self, op: str, *children: int) -> int:
+        """With constants folded, and the identities that Dynare applies."""
         a, b, constants = children[0], children[-1], self._constants
         if a in constants and all(child in constants for child in children):
             return self.number(compute(op, [constants[child] for child in children]))
+        if op == "if_positive" and constants.get(a, 0) > 0:
+            return children[1]
         if a == b and op in ("sub", "div"):
             return self.zero if op == "sub" else self.one
         if a <= self.one or b <= self.one:
@@ -84,7 +111,15 @@ class Graph:
                 return self.zero
             if op == "pow" and b == self.zero:
                 return self.one
+            if op == "zero_if_real" and a == self.zero:
+                return self.zero
         return self.add(op, children)
+
+    def is_written_nan(self, node: int) -> bool:
+        """Whether it is MATLAB's `NaN` itself. A NaN that was computed may stand for a complex number."""
+        while self.nodes[node][0] == "assigned":
+            node = self.nodes[node][1][0]
+        return self.nodes[node][2] is math.nan
 
     def reachable(self, roots: Iterable[int], stop: Callable[[Node], bool] | None = None) -> list[int]:
         """The nodes under `roots`, children first; nothing is visited below a node that `stop` accepts."""

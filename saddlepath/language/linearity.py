@@ -1,16 +1,19 @@
 """Whether a model's equations are linear, and whether they have kinks."""
 
+import math
 import random
 from collections.abc import Sequence
 from typing import Any
 
 from saddlepath.errors import InvalidModel, Notice, listing
 from saddlepath.language.description import Equation
-from saddlepath.language.graph import COMPARISONS, Graph
+from saddlepath.language.graph import Graph
+from saddlepath.language.primitives import COMPARISONS
 
 _STEPS = frozenset([*COMPARISONS.values(), "sign", "floor", "ceil"])
 _PIECEWISE_LINEAR = frozenset(["add", "sub", "neg", "abs", "select"])
 _CONSTANT, _LINEAR, _CURVED = 0, 1, 2
+_REACHES = (1, 5, 1, 5, 0.1, -1, 20)  # the sizes of the points at which linearity is tested
 
 
 def classify(graph: Graph, equations: Sequence[Equation]) -> tuple[list[Equation], list[Equation]]:
@@ -23,7 +26,10 @@ def classify(graph: Graph, equations: Sequence[Equation]) -> tuple[list[Equation
             degrees[index] = _LINEAR if op == "variable" else _CONSTANT
             continue
         first, last = degrees[children[0]], degrees[children[-1]]
-        degree = max(first, last, degrees[children[1]]) if op == "select" else max(first, last)
+        if op == "zero_if_real":
+            degrees[index] = _CONSTANT
+            continue
+        degree = max(first, last, degrees[children[1]]) if len(children) == 3 else max(first, last)
         if (degree and (op in _STEPS or op == "abs")) or (kinked and not kinked.isdisjoint(children)):
             kinked.add(index)
         if op == "mul":
@@ -45,6 +51,23 @@ def kink_notices(kinked: Sequence[Equation]) -> list[Notice]:
 def check_linear(graph: Graph, suspects: Sequence[Equation]) -> None:
     """Refuse an equation that really bends: `log(exp(x))` only looks as if it did."""
     draw = random.Random(0)
+    for reach in _REACHES:
+        bends = _bends(graph, suspects, draw, reach)
+        if bent := next(
+            (equation for equation, bend in zip(suspects, bends, strict=True) if bend > 1e-10), None
+        ):
+            suspects = [bent]
+            break
+        # An equation with no value at these points is tried at others. One that never has any is not linear.
+        suspects = [equation for equation, bend in zip(suspects, bends, strict=True) if math.isnan(bend)]
+    if suspects:
+        hint = "Mend the equation, or remove the option 'linear' to have the model linearised for you."
+        detail = f"The model is declared linear, but {suspects[0].label} is not."
+        raise InvalidModel(detail, hint=hint, place=suspects[0].place)
+
+
+def _bends(graph: Graph, equations: Sequence[Equation], draw: random.Random, reach: float) -> list[float]:
+    """Each equation's second difference along a random line, as a share of its values."""
     lines: dict[Any, tuple[float, float]] = {}
 
     def values(position: float) -> list[float]:
@@ -52,12 +75,9 @@ def check_linear(graph: Graph, suspects: Sequence[Equation]) -> None:
             if op == "number":
                 return None
             start, slope = lines.setdefault((op, payload), (draw.uniform(0.3, 0.6), draw.uniform(0.1, 0.3)))
-            return graph.number(start + slope * position * (op == "variable"))
+            return graph.number(reach * start + slope * position * (op == "variable"))
 
-        return graph.evaluate(graph.rewrite([equation.residual for equation in suspects], leaf))
+        return graph.evaluate(graph.rewrite([equation.residual for equation in equations], leaf))
 
-    for equation, low, middle, high in zip(suspects, values(0), values(0.5), values(1), strict=True):
-        if abs(low - 2 * middle + high) > 1e-10 * (abs(low) + abs(high) + 1):
-            hint = "Mend the equation, or remove the option 'linear' to have the model linearised for you."
-            detail = f"The model is declared linear, but {equation.label} is not."
-            raise InvalidModel(detail, hint=hint, place=equation.place)
+    rows = zip(values(0), values(0.5), values(1), strict=True)
+    return [abs(low - 2 * middle + high) / (abs(low) + abs(high) + 1) for low, middle, high in rows]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 from saddlepath.language.description import Description
-from saddlepath.language.graph import compute
+from saddlepath.language.primitives import compute
 
 
 def coefficients_are_finite(description: Description, parameters: Mapping[str, float]) -> bool:

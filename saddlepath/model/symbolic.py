@@ -8,12 +8,18 @@ import casadi
 import numpy as np
 
 from saddlepath.arrays import Array
-from saddlepath.language.graph import PRIMITIVES, Graph
+from saddlepath.language.graph import Graph
+from saddlepath.language.primitives import PRIMITIVES
+from saddlepath.model.special_functions import SPECIAL_FUNCTIONS
 
 SX = Any
 
-_RENAMED = {"abs": "fabs", "gt": "lt", "ge": "le", "select": "if_else_zero"}
-_CODES = {op: getattr(casadi, f"OP_{_RENAMED.get(op, op).upper()}") for op in PRIMITIVES}
+_RENAMED = {"abs": "fabs", "gt": "lt", "ge": "le"}
+_CODES = {
+    op: getattr(casadi, f"OP_{_RENAMED.get(op, op).upper()}")
+    for op in PRIMITIVES
+    if op not in SPECIAL_FUNCTIONS
+}
 # A dense row beside a dense column makes one Jacobian quadratic in the model's size; slices keep it linear.
 _ROWS_AT_ONCE = 128
 
@@ -34,8 +40,8 @@ def to_casadi(
             made[index] = casadi.SX(payload) if op == "number" else leaf(op, payload)
         elif op == "assigned":
             made[index] = assigned(payload, made[children[0]]) if assigned else made[children[0]]
-        elif op == "select":
-            made[index] = casadi.if_else(*(made[child] for child in children))
+        elif op in SPECIAL_FUNCTIONS:
+            made[index] = SPECIAL_FUNCTIONS[op](*(made[child] for child in children))
         elif len(children) == 1:
             made[index] = unary(_CODES[op], made[children[0]])
         else:

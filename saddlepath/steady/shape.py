@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from saddlepath.arrays import Array
-from saddlepath.language.graph import COMPARISONS
+from saddlepath.language.primitives import COMPARISONS
 from saddlepath.model.static import StaticSystem
 
 _KINKS = {"select", "abs", "sign", "floor", "ceil", *COMPARISONS.values()}

@@ -8,7 +8,7 @@ from saddlepath.language.description import Gap
 from saddlepath.language.mod.matlab import Evaluator, parse
 from saddlepath.language.mod.matrices import CellRow, matrix, scalar, simplest
 from saddlepath.language.mod.statements import Statement
-from saddlepath.language.mod.workspace import NotRun, Value, Workspace
+from saddlepath.language.mod.workspace import FileStops, NotRun, Value, Workspace
 from saddlepath.language.tokens import Token
 
 _CLAUSES = {
@@ -18,8 +18,9 @@ _CLAUSES = {
     "for": (),
     "parfor": (),
     "while": (),
+    "function": (),
 }
-_ENDS = ("end", "endif", "endfor", "endwhile", "endswitch", "end_try_catch")
+_ENDS = ("end", "endif", "endfor", "endwhile", "endswitch", "end_try_catch", "endfunction")
 _INNER = frozenset(word for words in _CLAUSES.values() for word in words)
 _JUMPS = ("break", "continue", "return")
 
@@ -39,6 +40,7 @@ class Flow:
     def __init__(self, space: Workspace, execute: Callable[[Statement], bool]) -> None:
         self._space, self._execute, self._evaluator = space, execute, Evaluator(space)
         self.unclosed: InvalidModel | None = None
+        self._possible_error: Gap | None = None  # in a `try`, the statement that MATLAB may not get past
 
     def run(self, statements: Sequence[Statement]) -> None:
         self._body(self._nest(statements))
@@ -55,9 +57,14 @@ class Flow:
             else:
                 ([opened[-1], *opened[-1].others][-1].body if opened else top).append(clause)
                 opened += [clause] * (word in _CLAUSES)
+            if word == "function":
+                self._space.functions.add(_function_name(statement))
             if len(opened) > (most := self._space.scope.limits.max_nesting):
                 place = self._space.locate(statement.tokens[0].offset)
                 raise LimitExceeded("max_nesting", f"Statements are nested more than {most} deep.", place)
+        # Functions at the end of a file need no `end`.
+        while opened and opened[-1].head.word == "function" and not _holds_commands(opened[-1]):
+            opened.pop()
         if opened:
             first = opened[-1].head.tokens[0]
             self.unclosed = InvalidModel(
@@ -80,14 +87,30 @@ class Flow:
                     raise undecided(space.doubt, word)
                 return word
             if word not in _CLAUSES:
-                if self._execute(statement):
+                if self._statement(statement):
                     return "return"
             elif jump := self._construct(clause):
                 return jump
         return None
 
+    def _statement(self, statement: Statement) -> bool:
+        space = self._space
+        if not space.trying or statement.kind == "dynare":
+            return self._execute(statement)
+        outer, before = space.doubt, len(space.failures)
+        space.doubt = outer or self._possible_error
+        ends = self._execute(statement)
+        space.doubt = outer
+        if len(space.failures) > before and not self._possible_error:
+            gap = space.failures[before]
+            self._possible_error = Gap(f"whether a 'try' fails is not known, since {gap.reason}", gap.place)
+        return ends
+
     def _construct(self, clause: _Clause) -> str | None:
         word = clause.head.word
+        if word == "function":
+            self._space.skip(f"the function {_function_name(clause.head)}")
+            return None
         try:
             if word == "try":
                 return self._try(clause)
@@ -137,9 +160,17 @@ class Flow:
     def _try(self, clause: _Clause) -> str | None:
         """If all of the body can be run here, MATLAB would not fail in it either."""
         space = self._space
-        before = space.failures
-        jump = self._body(clause.body)
-        if space.failures > before and clause.others and not jump:
+        outer, before = (space.trying, self._possible_error), len(space.failures)
+        space.trying = True
+        try:
+            jump = self._body(clause.body)
+        except FileStops:
+            jump = "error"
+        finally:
+            space.trying, self._possible_error = outer
+        if jump == "error":
+            return self._body(clause.others[0].body) if clause.others else None
+        if len(space.failures) > before and clause.others and not jump:
             self._pass_over(clause.others, space.gap("whether a 'try' fails is not known"))
         return jump
 
@@ -172,6 +203,17 @@ def _loop(head: Statement) -> tuple[str, Sequence[Token]]:
     """The variable and the range of `for i = range` or `for (i = range)`."""
     tokens = head.tokens[2:-1] if head.tokens[1:] and head.tokens[1].text == "(" else head.tokens[1:]
     return tokens[0].text if tokens else "", tokens[2:]
+
+
+def _function_name(head: Statement) -> str:
+    """Of `function [a, b] = name(x)` or `function name(x)`."""
+    texts = [token.text for token in head.tokens]
+    after = texts[texts.index("=") + 1 :] if "=" in texts else texts[1:]
+    return after[0][:63] if after else ""
+
+
+def _holds_commands(clause: _Clause) -> bool:
+    return clause.head.kind == "dynare" or any(map(_holds_commands, [*clause.body, *clause.others]))
 
 
 def undecided(gap: Gap, word: str) -> Unsupported:

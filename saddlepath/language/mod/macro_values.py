@@ -7,8 +7,12 @@ import itertools
 import math
 import operator
 from collections.abc import Callable
-from statistics import NormalDist
 from typing import Any
+
+from saddlepath.errors import counted
+from saddlepath.language.expressions import call
+from saddlepath.language.functions import arity
+from saddlepath.language.graph import Graph
 
 Spend = Callable[[float], None]  # charged before anything large is built
 
@@ -123,18 +127,32 @@ CASTS: dict[str, Callable[[Any, Spend], Any]] = {
     "tuple": lambda value, _: tuple(_items(value)),
     "array": lambda value, _: _items(value),
 }
-_OF_REALS = "exp log log10 sin cos tan asin acos atan sqrt cbrt floor ceil trunc erf erfc gamma lgamma"
+
+
+def _of_reals(name: str) -> Callable[..., float]:
+    """The function that a model calls by this name."""
+
+    def value(*arguments: Any) -> float:
+        if len(arguments) not in arity(name):
+            raise TypeError(f"'{name}' does not take {counted(len(arguments), 'argument')}")
+        graph = Graph()
+        (result,) = graph.evaluate([call(graph, name, [graph.number(real(each)) for each in arguments])])
+        if math.isnan(result):
+            raise ValueError(f"the result of '{name}' is not a real number")
+        return result
+
+    return value
+
+
+_OF_REALS = """exp log ln log10 sin cos tan asin acos atan sqrt cbrt floor ceil erf erfc gamma abs sign
+    round max min normpdf normcdf"""
+
 FUNCTIONS: dict[str, Callable[..., Any]] = {
-    **{name: getattr(math, name) for name in _OF_REALS.split()},
-    "ln": math.log,
+    **{name: _of_reals(name) for name in _OF_REALS.split()},
+    # These three are C's, and not MATLAB's.
+    "trunc": math.trunc,
+    "lgamma": math.lgamma,
     "mod": math.fmod,
-    "max": lambda a, b: max(real(a), real(b)),
-    "min": lambda a, b: min(real(a), real(b)),
-    "abs": lambda a: abs(real(a)),
-    "sign": lambda a: (real(a) > 0) - (real(a) < 0),
-    "round": lambda a: math.copysign(math.floor(abs(a) + 0.5), a),
-    "normpdf": lambda x, mu=0.0, sigma=1.0: NormalDist(mu, sigma).pdf(x),
-    "normcdf": lambda x, mu=0.0, sigma=1.0: NormalDist(mu, sigma).cdf(x),
     "length": len,
     "sum": math.fsum,
     "empty": lambda a: len(a) == 0,

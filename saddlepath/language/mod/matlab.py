@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from saddlepath.errors import InvalidModel
 from saddlepath.language.expressions import call
 from saddlepath.language.functions import FUNCTIONS, arity
-from saddlepath.language.graph import COMPARISONS
 from saddlepath.language.mod.matlab_functions import BUILT_IN, CONSTANTS, shape
+from saddlepath.language.mod.matlab_roots import ROOT_FUNCTIONS
 from saddlepath.language.mod.matlab_syntax import MatlabParser, Tree
 from saddlepath.language.mod.matlab_text import TEXT_FUNCTIONS, text
 from saddlepath.language.mod.matrices import (
@@ -23,9 +23,11 @@ from saddlepath.language.mod.matrices import (
 )
 from saddlepath.language.mod.statements import Statement, plain_statements
 from saddlepath.language.mod.workspace import NotRun, Value, Workspace
+from saddlepath.language.primitives import COMPARISONS
 from saddlepath.language.tokens import Cursor, Token
 
-_ELEMENTWISE = {**COMPARISONS, "~=": "ne", "+": "add", "-": "sub", ".*": "mul", "./": "div", ".^": "pow"}
+_COMPARISONS = {**COMPARISONS, "~=": "ne"}
+_ELEMENTWISE = {"+": "add", "-": "sub", ".*": "mul", "./": "div", ".^": "pow"}
 _OF_SCALARS = {**_ELEMENTWISE, "*": "mul", "/": "div", "^": "pow"}
 _DECLARED = {"endo": "variable", "exo": "shock", "param": "parameter"}
 
@@ -105,7 +107,9 @@ class Evaluator:
         self._ends.append(end)
         try:
             for tree in trees:
-                found.append(None if tree.kind == "all" else self.run(tree))
+                value = None if tree.kind == "all" else self.run(tree)
+                is_mask = value is not None and _is_logical(tree)
+                found.append(BUILT_IN["find"](self.matrices, value) if is_mask else value)
         finally:
             self._ends.pop()
         return found
@@ -192,7 +196,9 @@ class Evaluator:
 
     def _call(self, token: Token, trees: Sequence[Tree]) -> Value:
         name = token.text.lower() if token.text.lower() in FUNCTIONS else token.text
-        if name in FUNCTIONS and len(trees) in arity(name):
+        if token.text in self.space.functions:
+            raise self.space.not_run(token.text)
+        if name in FUNCTIONS and name not in ROOT_FUNCTIONS and len(trees) in arity(name):
             arguments = [self._value(tree) for tree in trees]
 
             def entry(*nodes: int) -> int:
@@ -205,12 +211,12 @@ class Evaluator:
             with self.space.in_text():
                 return Evaluator(self.space).run(parse(self.space, statement.tokens))
         if not (function := BUILT_IN.get(name) or TEXT_FUNCTIONS.get(name)):
-            raise NotRun(f"'{name}' is not run")
+            raise self.space.not_run(name)
         return function(self.matrices, *(self._value(tree) for tree in trees))
 
     def _step(self, left: Value, symbol: str, trees: Sequence[Tree]) -> Value:
         m = self.matrices
-        if symbol in _OF_SCALARS or symbol in ("\\", "&", "|"):
+        if symbol in _OF_SCALARS or symbol in _COMPARISONS or symbol in ("\\", "&", "|"):
             right = self._value(trees[0])
             if isinstance(left, int) and isinstance(right, int) and symbol in _OF_SCALARS:
                 return self.graph.apply(_OF_SCALARS[symbol], left, right)
@@ -236,6 +242,9 @@ class Evaluator:
         m, zero = self.matrices, self.graph.zero
         if isinstance(left, str) and isinstance(right, str) and symbol == "==" and len(left) == len(right):
             return shaped((self.graph.number(a == b) for a, b in zip(left, right, strict=True)), 1, len(left))
+        if symbol in _COMPARISONS:
+            op = _COMPARISONS[symbol]
+            return m.each(lambda a, b: m.if_real(self.graph.apply(op, a, b), a, b), left, right)
         if symbol in _ELEMENTWISE:
             return m.apply(_ELEMENTWISE[symbol], left, right)
         if symbol in ("&", "|"):
@@ -250,6 +259,14 @@ class Evaluator:
         if isinstance(right, int):
             return m.apply("div", left, right)
         return simplest(matrix(m.solve(matrix(right).T, matrix(left).T)).T)
+
+
+def _is_logical(tree: Tree) -> bool:
+    """Whether its last operation gives truth values, so that as a subscript it picks where they hold."""
+    if tree.kind == "chain":
+        last = tree.parts[-1]
+        return _is_logical(last) if last.kind != "step" else last.token.text in (*_COMPARISONS, "&", "|")
+    return tree.kind == "prefix" and tree.token.text in "~!"
 
 
 def dynare_evaluator(space: Workspace, level: Resolve | None = None) -> Evaluator:

@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from saddlepath.language.expressions import call
+from saddlepath.language.mod.matlab_roots import ROOT_FUNCTIONS
 from saddlepath.language.mod.matlab_text import text
 from saddlepath.language.mod.matrices import (
     Matrices,
@@ -24,11 +25,12 @@ from saddlepath.language.mod.workspace import Matrix, NotRun, Value
 
 CONSTANTS = {"pi": math.pi, "eps": sys.float_info.epsilon, "true": 1.0, "false": 0.0}
 CONSTANTS |= {"inf": math.inf, "Inf": math.inf, "nan": math.nan, "NaN": math.nan}
+_OF_NOTHING = {"add": 0.0, "mul": 1.0}  # the sum and the product of no numbers
 
 
 def shape(m: Matrices, value: Value) -> tuple[int, ...]:
     if isinstance(value, str | list):
-        return (1, len(value)) if isinstance(value, str) else cell_shape(value)
+        return (min(len(value), 1), len(value)) if isinstance(value, str) else cell_shape(value)
     return m.sized(value).shape
 
 
@@ -57,30 +59,53 @@ def _diag(m: Matrices, value: Value) -> Value:
     return simplest(square)
 
 
+def _dimension(m: Matrices, array: Matrix, dimension: Value | None) -> int:
+    """The one that is given, or else the first that is not of length one."""
+    number = 1 + (len(array) == 1) if dimension is None else m.space.whole(scalar(dimension))
+    if number < 1:
+        raise NotRun("dimensions count from 1")
+    return number
+
+
 def _along(op: str, running: bool, m: Matrices, value: Value, dimension: Value | None = None) -> Value:
     """sum, cumprod and their kin: down the columns, or along a row vector."""
     array = m.sized(value)
-    m.space.spend(10 * array.size)
-    across = len(array) == 1 if dimension is None else m.space.whole(scalar(dimension)) == 2
-    lines = [
-        list(itertools.accumulate(line, lambda a, b: call(m.graph, op, [a, b])))
-        for line in (array if across else array.T).tolist()
+    m.space.spend(10 * array.size + sum(array.shape))
+    if array.shape == (0, 0) and dimension is None and not running:
+        array = array.reshape(0, 1)
+    number = _dimension(m, array, dimension)
+    if number > 2:
+        return value
+    lines = array if number == 2 else array.T
+    if not lines.shape[1] and not running and op in _OF_NOTHING:
+        lines = m.filled(len(lines), 1, m.graph.number(_OF_NOTHING[op]))
+    totals = [
+        list(itertools.accumulate(line, lambda a, b: call(m.graph, op, [a, b]))) for line in lines.tolist()
     ]
-    result: Matrix = np.array([line if running else [line[-1]] for line in lines], dtype=np.int64, ndmin=2)
-    return simplest(result if across else result.T)
+    result: Matrix = np.array(totals, dtype=np.int64).reshape(lines.shape)[:, 0 if running else -1 :]
+    return simplest(result if number == 2 else result.T)
 
 
-def _mean(m: Matrices, value: Value) -> Value:
-    rows, columns = m.sized(value).shape
-    return m.apply("div", _along("add", False, m, value), m.graph.number(columns if rows == 1 else rows))
+def _extreme(
+    op: str, m: Matrices, value: Value, other: Value | None = None, dimension: Value | None = None
+) -> Value:
+    """`max(v)` and `max(A, [], dimension)`."""
+    if other is not None and matrix(other).size:
+        raise NotRun(f"'{op}' of two values takes no dimension")
+    return _along(op, False, m, value, dimension)
+
+
+def _mean(m: Matrices, value: Value, dimension: Value | None = None) -> Value:
+    count = _size(m, value, m.graph.number(_dimension(m, m.sized(value), dimension)))
+    return m.apply("div", _along("add", False, m, value, dimension), count)
 
 
 def _linspace(m: Matrices, first: Value, last: Value, points: Value | None = None) -> Value:
     count = 100 if points is None else m.space.whole(scalar(points))
     if count < 2:
-        return last
+        return last if count == 1 else m.filled(1, 0, m.graph.zero)
     step = m.apply("div", m.apply("sub", last, first), m.graph.number(count - 1))
-    return m.progression(scalar(first), scalar(step), count)
+    return m.join([[m.progression(scalar(first), scalar(step), count - 1), last]])
 
 
 def _repmat(m: Matrices, value: Value, *sizes: Value) -> Value:
@@ -91,7 +116,9 @@ def _repmat(m: Matrices, value: Value, *sizes: Value) -> Value:
 
 def _size(m: Matrices, value: Value, dimension: Value | None = None) -> Value:
     sizes = shaped(map(m.graph.number, shape(m, value)), 1, 2)
-    return sizes if dimension is None else m.pick(sizes, [dimension])
+    if dimension is None:
+        return sizes
+    return m.graph.one if m.space.whole(scalar(dimension)) > 2 else m.pick(sizes, [dimension])
 
 
 def _compare(fold: Callable[[str], str], m: Matrices, first: Value, second: Value) -> Value:
@@ -105,6 +132,8 @@ def _compare(fold: Callable[[str], str], m: Matrices, first: Value, second: Valu
 
 def _find(m: Matrices, value: Value) -> Value:
     found = [m.graph.number(at) for at, node in enumerate(entries(m.sized(value)), 1) if m.space.holds(node)]
+    if not found and matrix(value).shape in ((0, 0), (1, 1)):
+        return shaped(found, 0, 0)
     return shaped(found, *((1, len(found)) if len(matrix(value)) == 1 else (len(found), 1)))
 
 
@@ -136,16 +165,28 @@ def _deviation(m: Matrices, name: Value) -> Value:
 def _norm(m: Matrices, value: Value) -> Value:
     if 1 not in m.sized(value).shape:
         raise NotRun("the norm of a matrix is not computed")
-    return m.apply("sqrt", _along("add", False, m, m.apply("mul", value, value)))
+    # Measured in a power of two near the entries' size, the squares neither overflow nor vanish.
+    size = m.apply("add", _along("add", False, m, m.apply("abs", value)), m.graph.number(sys.float_info.min))
+    unit = m.apply("pow", m.graph.number(2), m.apply("floor", m.apply("log2", size)))
+    shares = m.apply("div", value, unit)
+    return m.apply("mul", unit, m.apply("sqrt", _along("add", False, m, m.apply("mul", shares, shares))))
 
 
 def _kron(m: Matrices, left: Value, right: Value) -> Value:
     return m.join([[m.apply("mul", node, m.sized(right)) for node in row] for row in m.sized(left).tolist()])
 
 
-def _truths(op: str, m: Matrices, value: Value) -> Value:
-    """`any` is the greatest of the truth values, and `all` the least."""
-    return _along(op, False, m, m.apply("ne", m.sized(value), m.graph.zero))
+def _truths(every: bool, m: Matrices, value: Value, dimension: Value | None = None) -> Value:
+    """`all` is the product of the truth values, and `any` asks whether their sum is above zero."""
+    truths = m.apply("ne", m.sized(value), m.graph.zero)
+    return m.apply("ne", _along("mul" if every else "add", False, m, truths, dimension), m.graph.zero)
+
+
+def _trace(m: Matrices, value: Value) -> Value:
+    rows, columns = m.sized(value).shape
+    if rows != columns:
+        raise NotRun("'trace' needs a square matrix")
+    return _along("add", False, m, _diag(m, value))
 
 
 def _dot(m: Matrices, left: Value, right: Value) -> Value:
@@ -159,10 +200,6 @@ def _polynomial(m: Matrices, coefficients: Value, at: Value) -> Value:
     for coefficient in entries(m.sized(coefficients)):
         total = m.apply("add", m.apply("mul", total, at), coefficient)
     return total
-
-
-def _real(m: Matrices, value: Value) -> Value:
-    return simplest(matrix(value))
 
 
 # Each takes a Matrices and its arguments. A wrong number of arguments raises TypeError.
@@ -183,16 +220,16 @@ BUILT_IN: dict[str, Callable[..., Value]] = {
     "prod": functools.partial(_along, "mul", False),
     "cumsum": functools.partial(_along, "add", True),
     "cumprod": functools.partial(_along, "mul", True),
-    "max": functools.partial(_along, "max", False),
-    "min": functools.partial(_along, "min", False),
+    "max": functools.partial(_extreme, "max"),
+    "min": functools.partial(_extreme, "min"),
     "mean": _mean,
-    "any": functools.partial(_truths, "max"),
-    "all": functools.partial(_truths, "min"),
+    "any": functools.partial(_truths, False),
+    "all": functools.partial(_truths, True),
     "dot": _dot,
     "polyval": _polynomial,
     "norm": _norm,
     "kron": _kron,
-    "trace": lambda m, value: _along("add", False, m, _diag(m, value)),
+    "trace": _trace,
     "size": _size,
     "numel": lambda m, value: m.graph.number(math.prod(shape(m, value))),
     "length": lambda m, value: m.graph.number(max(shape(m, value)) * (0 not in shape(m, value))),
@@ -204,6 +241,6 @@ BUILT_IN: dict[str, Callable[..., Value]] = {
     "exist": _exist,
     "get_param_by_name": _parameter,
     "get_shock_stderr_by_name": _deviation,
-    "real": _real,
-    "double": _real,
+    "double": lambda m, value: simplest(matrix(value)),
+    **ROOT_FUNCTIONS,
 }

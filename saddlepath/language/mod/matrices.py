@@ -1,6 +1,7 @@
 """MATLAB's operations on matrices whose entries are graph nodes."""
 
 import functools
+import sys
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
@@ -9,13 +10,15 @@ from saddlepath.language.mod.workspace import Matrix, NotRun, Value, Workspace
 
 Subscript = Value | None  # None is a lone colon
 
+_RANGE_ROUNDING = 2 * sys.float_info.epsilon
+
 
 class CellRow(list[Value]):
     """A cell array of one row. A plain list is a column."""
 
 
 def cell_shape(cells: list[Value]) -> tuple[int, int]:
-    return (1, len(cells)) if isinstance(cells, CellRow) else (len(cells), 1)
+    return (1, len(cells)) if isinstance(cells, CellRow) else (len(cells), min(len(cells), 1))
 
 
 def transposed(value: Value) -> Value:
@@ -76,11 +79,32 @@ class Matrices:
         self.space.spend(max(rows, 1) * max(columns, 1) / 5)
         return np.full((max(rows, 0), max(columns, 0)), node, dtype=np.int64)
 
+    def if_real(self, result: int, *operands: int) -> int:
+        """`result`, or NaN where an operand is a computed NaN: MATLAB may have a complex number there."""
+        for node in operands:
+            number = self.graph.constant(node)
+            if (number is None or number != number) and not self.graph.is_written_nan(node):
+                result = self.graph.apply("if_positive", node, result, result)
+        return result
+
     def span(self, first: int, step: int, last: int) -> Value:
-        graph = self.graph
-        steps = graph.apply("div", graph.apply("sub", last, first), step)
-        count = self.space.whole(graph.apply("floor", graph.apply("add", steps, graph.number(1e-10)))) + 1
-        return self.progression(first, step, max(count, 0))
+        """`first:step:last`. An end that rounding alone would miss or pass is reached exactly."""
+        apply, space = self.graph.apply, self.space
+        if not space.holds(step):
+            return self.progression(first, step, 0)
+        rounding = apply(
+            "mul", self.graph.number(_RANGE_ROUNDING), apply("add", apply("abs", first), apply("abs", last))
+        )
+        steps = apply(
+            "add", apply("div", apply("sub", last, first), step), apply("div", rounding, apply("abs", step))
+        )
+        count = max(space.whole(apply("floor", steps)) + 1, 0)
+        row = matrix(self.progression(first, step, count))
+        if count:
+            miss, allowed = map(space.value, (apply("abs", apply("sub", int(row[0, -1]), last)), rounding))
+            if isinstance(miss, float) and isinstance(allowed, float) and 0 < miss <= allowed:
+                row[0, -1] = last
+        return simplest(row)
 
     def progression(self, first: int, step: int, count: int) -> Value:
         self.space.spend(3 * count)
@@ -94,7 +118,12 @@ class Matrices:
             return "".join(map(str, rows[0]))
         blocks = [[array for array in map(self.sized, row) if array.size] for row in rows]
         lines = [np.hstack(row) for row in blocks if row]
-        return simplest(np.vstack(lines)) if lines else self.filled(0, 0, self.graph.zero)
+        if lines:
+            return simplest(np.vstack(lines))
+        try:
+            return np.vstack([np.hstack([matrix(item) for item in row]) for row in rows])
+        except ValueError:
+            return self.filled(0, 0, self.graph.zero)
 
     def product(self, left: Value, right: Value) -> Value:
         if isinstance(left, int) or isinstance(right, int):
@@ -185,6 +214,8 @@ class Matrices:
             down, across = (self.positions(s, n) for s, n in zip(subscripts, lengths, strict=True))
             self.space.spend(len(down) * len(across))
             rows, columns = down * len(across), [column for column in across for _ in down]
+        if not rows:
+            return target
         grown = self.filled(
             max(len(array), max(rows) + 1), max(array.shape[1], max(columns) + 1), self.graph.zero
         )

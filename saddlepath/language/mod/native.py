@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from saddlepath.errors import InvalidModel, Unsupported, did_you_mean
 from saddlepath.language.functions import FUNCTIONS
+from saddlepath.language.mod.clearing import clear, command_words
 from saddlepath.language.mod.closed_form import ClosedForm
 from saddlepath.language.mod.commands import APPLIED_OPTIONS
 from saddlepath.language.mod.matlab import Evaluator, parse, sizes_checked
@@ -14,7 +15,7 @@ from saddlepath.language.mod.matrices import entries
 from saddlepath.language.mod.simulation import SIMULATED, Simulation
 from saddlepath.language.mod.statements import Statement
 from saddlepath.language.mod.vocabulary import HARMLESS_MATLAB, KEYWORDS, SKIPPED_COMMANDS
-from saddlepath.language.mod.workspace import NotRun, Value, Workspace, aside
+from saddlepath.language.mod.workspace import FileStops, NotRun, Value, Workspace, aside
 from saddlepath.language.tokens import Token
 
 _SETTERS = {"set_param_value": "parameter", "set_shock_stderr_value": "shock"}
@@ -49,16 +50,19 @@ class Native:
 
     def _call(self, statement: Statement) -> None:
         space, word, tokens = self._space, statement.word, statement.tokens
-        if word in _SETTERS:
+        if word in space.functions and word not in space.names:
+            space.barriers.append(space.gap(space.not_run(word).why))
+        elif word in _SETTERS:
             self._set_by_name(statement)
         elif word == "eval":
             self._eval(tokens)
         elif word == "error" and not space.doubt:
             message = next((token.text for token in tokens if token.kind == "string"), "")
-            raise InvalidModel(f"The file stops with error({message[:200]}).", place=space.place)
+            raise FileStops(f"The file stops with error({message[:200]}).", place=space.place)
+        elif word == "assert" and space.trying:
+            self._assert(tokens)
         elif word in ("clear", "clearvars"):
-            for token in tokens[1:] if all(token.kind == "name" for token in tokens) else ():
-                space.forget(token.text)
+            clear(space, tokens)
         elif word in space.names and tokens[-1].text in ("+", "-"):
             space.set_name(word, space.unknown(f"'{word}{tokens[-1].text * 2}' is not run"))
         elif (
@@ -67,7 +71,19 @@ class Native:
             space.skip(word)
         else:
             space.spend(100)
-            space.barriers.append(space.gap(f"'{word[:40]}' is not run{aside(word, KEYWORDS)}"))
+            what = " ".join([word, *command_words(tokens)[:1]]) if word in ("load", "run") else word
+            space.barriers.append(space.gap(f"'{what[:60]}' is not run{aside(word, KEYWORDS)}"))
+
+    def _assert(self, tokens: Sequence[Token]) -> None:
+        space = self._space
+        try:
+            call = parse(space, tokens).parts
+            if len(call) != 2 or [tree.kind for tree in call[1].parts[1:2]] not in ([], ["string"]):
+                raise NotRun("this form of 'assert' is not run")
+            if not all(self._evaluator.holds(self._evaluator.run(tree)) for tree in call[1].parts[:1]):
+                raise FileStops("The file stops at an assertion.", place=space.place)
+        except NotRun as failure:
+            space.gap(failure.why)
 
     def _eval(self, tokens: Sequence[Token]) -> None:
         space = self._space

@@ -9,13 +9,14 @@ from contextlib import contextmanager
 import numpy as np
 from numpy.typing import NDArray
 
-from saddlepath.errors import NOWHERE, LimitExceeded, Notice, Place, Unsupported
+from saddlepath.errors import NOWHERE, InvalidModel, LimitExceeded, Notice, Place, Unsupported
 from saddlepath.language.description import Gap
 from saddlepath.language.equations import Scope
-from saddlepath.language.graph import Graph, compute
+from saddlepath.language.graph import Graph
 from saddlepath.language.mod.covariance import Covariance
 from saddlepath.language.mod.statements import Statement
 from saddlepath.language.mod.vocabulary import REFUSED
+from saddlepath.language.primitives import compute
 from saddlepath.language.tokens import Cursor, Locate, Token
 
 Matrix = NDArray[np.int64]  # of nodes, with two dimensions
@@ -32,6 +33,10 @@ class NotRun(Exception):
         self.why = why
 
 
+class FileStops(InvalidModel):
+    """An error that the file's own MATLAB raises, and that its `try` may catch."""
+
+
 def aside(word: str, known: Iterable[str]) -> str:
     """A remark for a gap's reason, if the word looks like a slip of the pen."""
     close = difflib.get_close_matches(word[:100], known, n=1, cutoff=0.75)
@@ -46,6 +51,8 @@ class Workspace:
         self.parameters: dict[str, int] = {}
         self.levels: dict[str, int] = {}  # of variables and shocks, after the last initval, endval or steady
         self.declarations: dict[str, int] = {}  # the offset of each declared name
+        self.functions: set[str] = set()  # those that the file defines
+        self.complex_roots: dict[int, complex] = {}  # by the `unknown` leaf that stands for each
         self.covariance = Covariance(graph)
         self.sites: dict[str, int] = {}
         self.guards: dict[int, float] = {}
@@ -54,7 +61,8 @@ class Workspace:
         self.skipped: dict[str, Place] = {}
         self.shadowed: dict[str, Place] = {}  # parameters whose name a MATLAB line has set since
         self.doubt: Gap | None = None  # set while passing statements that may or may not run
-        self.failures = 0  # how often something could not be run
+        self.failures: list[Gap] = []  # each time that something could not be run
+        self.trying = False  # set inside a `try`
         self._offset: int | None = None
         self._overrides, self._steps = overrides, 0.0
         self._visits: Counter[tuple[str, int]] = Counter()
@@ -99,8 +107,8 @@ class Workspace:
         return Unsupported(f"'{what}' is not supported.", hint=REFUSED[like or what], place=self.place)
 
     def gap(self, why: str | Gap) -> Gap:
-        self.failures += 1
-        return why if isinstance(why, Gap) else Gap(why, self.place)
+        self.failures.append(why if isinstance(why, Gap) else Gap(why, self.place))
+        return self.failures[-1]
 
     def unknown(self, why: str | Gap) -> int:
         return self.graph.distinct("unknown", self.gap(why))
@@ -166,6 +174,8 @@ class Workspace:
             raise NotRun(f"'{name}' is not a MATLAB number")
         if name in self.scope.kinds:
             return self.parameter(name)
+        if name in self.functions:
+            raise self.not_run(name)
         self.spend(100 + 5 * len(self.names))
         gap = self._absence(f"'{name}' has no value{aside(name, self.names)}", self.locate(token.offset))
         owner = self.names.get(name.partition(".")[0])
@@ -174,6 +184,16 @@ class Workspace:
         value = self.names[name]
         assert isinstance(value, int)
         return value
+
+    def not_run(self, function: str) -> NotRun:
+        """For `name(...)`, where the name is neither a variable nor a function that is run here."""
+        if function in self.functions:
+            return NotRun(f"the file's own function '{function}' is not run")
+        if not self.barriers:
+            return NotRun(f"'{function}' is not run")
+        barrier = self.barriers[-1]
+        reason = f"{barrier.reason}, and nothing else sets or defines '{function}'"
+        return NotRun(Gap(reason, barrier.place))
 
     def _absence(self, reason: str, place: Place) -> Gap:
         return self.barriers[-1] if self.barriers else Gap(reason, place, skipped=False)
@@ -201,10 +221,13 @@ class Workspace:
                     values[index] = compute(op, numbers)
         return values[root]
 
+    def is_overridden(self, assigned: int) -> bool:
+        return self.graph.nodes[assigned][2] in self._overrides
+
     def require_known(self, node: int) -> None:
         """For uses that depend on a value's shape: a result that was not computed may have any."""
         if isinstance(value := self.value(node), Gap):
-            self._guard_unknown(node)
+            self.guard_unknown(node)
             raise NotRun(value)
 
     def decide(self, node: int) -> float:
@@ -217,10 +240,11 @@ class Workspace:
             self.guards[node] = value
         return value
 
-    def _guard_unknown(self, root: int) -> None:
+    def guard_unknown(self, root: int) -> None:
         """Have the file read again if a request supplies a value that was lacking."""
         reached = self.graph.reachable([root])
         self.spend(len(reached))
+        self.value(root)
         for node in reached:
             if self.graph.nodes[node][0] == "assigned" and isinstance(self._values.get(node), Gap):
                 self.guards[node] = math.nan

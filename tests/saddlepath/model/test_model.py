@@ -1,8 +1,11 @@
+import itertools
+
 import numpy as np
 import pytest
 
 from saddlepath.errors import InvalidModel, InvalidRequest, Unsupported
-from saddlepath.language.graph import COMPARISONS, PRIMITIVES, Graph
+from saddlepath.language.graph import Graph
+from saddlepath.language.primitives import COMPARISONS, PRIMITIVES, compute
 from saddlepath.model.model import Model
 from saddlepath.model.symbolic import Compiled, column, jacobian, symbols, to_casadi
 
@@ -13,7 +16,7 @@ AR = {
     "parameters": {"rho": "1/(1 + r)", "r": "1/beta - 1", "beta": 0.5, "sigma": 0.1, "spare": None},
     "equations": ["x = rho*x(-1) + e + u"],
 }
-BINARY = {"add", "sub", "mul", "div", "pow", *COMPARISONS.values()}
+BINARY = {"add", "sub", "mul", "div", "pow", "zero_if_real", *COMPARISONS.values()}
 FILE = "var x; varexo e; parameters a b; {} model; x = a*x(-1) + b*e; end; stoch_simul(order=1);"
 
 
@@ -23,22 +26,28 @@ def codes(setting):
 
 @pytest.mark.parametrize("op", sorted(PRIMITIVES))
 def test_each_primitive_compiles_to_its_value_and_derivative(op):
-    count = 3 if op == "select" else 2 if op in BINARY else 1
-    point = np.array([1.4 if op == "acosh" else 0.4, 0.7, 0.9])[:count]
-
-    def plain(arguments):
-        return float(PRIMITIVES[op](*arguments.tolist()))
-
-    graph = Graph()
-    root = graph.apply(op, *(graph.variable(str(index)) for index in range(count)))
-    vector, named = symbols([str(index) for index in range(count)])
+    """Away from zero and on both sides of it, so that each branch and each sign is taken."""
+    count = 3 if op in ("select", "if_positive") else 2 if op in BINARY else 1
+    graph, names = Graph(), "xyz"[:count]
+    root = graph.add(op, tuple(map(graph.variable, names)))
+    vector, named = symbols(names)
     expression = column(to_casadi(graph, [root], lambda _, payload: named[payload[0]]))
     matrix, _, columns = jacobian(expression, vector)
-    value, derivatives = Compiled([vector], [expression, matrix])(point)
-    gradient = np.bincount(columns, derivatives, count)
-    slopes = [(plain(point + step) - plain(point - step)) / 2e-6 for step in 1e-6 * np.eye(count)]
-    assert value == pytest.approx([plain(point)])
-    assert gradient == pytest.approx(slopes, abs=1e-7)
+    function, finite = Compiled([vector], [expression, matrix]), 0
+
+    def plain(arguments):
+        return compute(op, arguments.tolist())
+
+    for point in map(np.array, itertools.product([-1.4, -0.4, 0.0, 0.4, 1.4], repeat=count)):
+        value, derivatives = function(point)
+        assert value == pytest.approx([plain(point)], rel=1e-13, abs=0, nan_ok=True), point
+        if np.isfinite(value).all() and point.all() and len(set(point)) == count:
+            slopes = [(plain(point + step) - plain(point - step)) / 2e-6 for step in 1e-6 * np.eye(count)]
+            assert np.bincount(columns, derivatives, count) == pytest.approx(slopes, rel=1e-7, abs=1e-8), (
+                point
+            )
+        finite += np.isfinite(value).all()
+    assert finite
 
 
 def test_an_override_flows_through_what_depends_on_it():

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from saddlepath.errors import LimitExceeded
+from saddlepath.errors import LimitExceeded, Unsupported
 from saddlepath.limits import Limits
 from saddlepath.model.model import Model
 from tests.saddlepath.language.reading import HEAD, parameters, read, refusal, setting, warnings
@@ -177,7 +177,7 @@ def test_a_value_given_before_the_declaration_is_used_with_a_warning():
 NOT_RUN = {
     "x = fsolve(@(z) z - 1, 0);\nb = 2*x;": "x",
     "x = fsolve('f', [0 0]);\nb = x(1) - x(2);": "b",
-    "x = roots([1 2 1]);\nb = length(x);": "b",
+    "x = eig([1 2; 2 1]);\nb = length(x);": "b",
     "[x, z] = calibrate(1);\nb = x/z;": "x",
     "p = load('values.mat');\nb = p.b;": "p.b",
     "b = my_function(a);": "b",
@@ -268,3 +268,45 @@ def test_plots_and_what_follows_the_run_get_one_warning():
 def test_runaway_code_is_refused(script):
     with pytest.raises(LimitExceeded):
         read(HEAD + script, Limits(max_macro_steps=20_000))
+
+
+def test_an_override_flows_through_roots():
+    model = Model(
+        {"mod": HEAD + "total = 2.5;\nboth = roots([1 -total 1]);\nsmaller = min(both);\na = smaller;"}
+    )
+    assert model.at({}).named_parameters()["a"] == pytest.approx(0.5)
+    assert model.at({"total": 4.25}).named_parameters()["a"] == pytest.approx(0.25)
+    with pytest.raises(Unsupported, match=r"'roots' gives the complex number 0\.5\+0\.866025i"):
+        model.at({"total": 1})
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        "function z = twice(x)\n b = 2*x;\n if x, z = b; end\nend\nb = 3;",
+        "b = 3;\nfunction [u, v] = twice(x)\n u = x;\nendfunction",
+        "b = 3;\nfunction twice\n b = 7;\nfunction z = thrice(x)\n z = 3*x;",
+    ],
+)
+def test_a_local_function_that_the_model_does_not_need_is_skipped(function):
+    assert parameters(HEAD + function)["b"] == 3
+    assert "the function twice" in warnings(HEAD + function)["skipped"]
+
+
+@pytest.mark.parametrize("use", ["x = mean([1 2]);\nb = x;", "x = mean;\nb = x;", "mean(2);"])
+def test_a_local_function_hides_the_built_in_one_of_its_name(use):
+    error = refusal(f"{HEAD}{use}\nfunction z = mean(x)\n z = 0;\nend")
+    assert (error.code, error.place.line) == ("unsupported", 2)
+    assert "the file's own function 'mean'" in error.detail
+
+
+def test_a_function_without_an_end_does_not_swallow_the_files_commands():
+    assert "'function' has no 'end'" in refusal(HEAD + "function f\n x = 1;\nsteady;").detail
+
+
+@pytest.mark.parametrize("load", ["load loaded.mat", "load('loaded.mat');"])
+@pytest.mark.parametrize("use", ["means(1)", "means(2, :)*[1; 1]", "means", "found.means(1)"])
+def test_a_value_that_load_would_bring_is_put_down_to_the_load(load, use):
+    error = refusal(f"{HEAD}{load}\nx = {use};\nb = x;")
+    assert "'load loaded.mat' is not run" in error.detail
+    assert error.place.line == 2
