@@ -1,14 +1,18 @@
 """The grammar of expressions, with Dynare's precedence. What a name means is left to subclasses."""
 
+import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 from saddlepath.errors import NOWHERE
-from saddlepath.language.functions import FORMULAS, FUNCTIONS, arity, bind
-from saddlepath.language.graph import Graph
-from saddlepath.language.primitives import COMPARISONS, PRIMITIVES
+from saddlepath.language.functions import FORMULAS, FUNCTIONS, arity
+from saddlepath.language.graph import Graph, Node
+from saddlepath.language.primitives import COMPARISONS, PRIMITIVES, compute
 from saddlepath.language.tokens import Cursor, Token, tokenize
 from saddlepath.limits import DEFAULT_LIMITS
+
+Value = TypeVar("Value", int, float)  # a node, or a plain number
 
 _BINARY = {
     **{symbol: (1 if symbol in ("==", "!=") else 2, op) for symbol, op in COMPARISONS.items()},
@@ -88,7 +92,7 @@ def call(graph: Graph, name: str, arguments: Sequence[int]) -> int:
     """One of FUNCTIONS, applied to as many arguments as it takes."""
     if name not in FORMULAS:
         return graph.apply(name, *arguments)
-    value = _Formula(graph, FORMULAS[name][1], bind(graph, name, arguments)).expression()
+    value = _expanded(name, arguments, graph.number, graph.apply)
     if name in ("max", "min"):
         # MATLAB passes over a NaN. A request may yet put a number in its place.
         for one, other in (arguments, arguments[::-1]):
@@ -97,14 +101,50 @@ def call(graph: Graph, name: str, arguments: Sequence[int]) -> int:
     return value
 
 
+def value_of(name: str, arguments: Sequence[float]) -> float:
+    """The same for plain numbers."""
+    if name not in FORMULAS:
+        return compute(name, arguments)
+    return _expanded(name, arguments, float, lambda op, *values: compute(op, values))
+
+
+def operations_in(name: str) -> int:
+    """What a call costs."""
+    return len(_formula(name)) if name in FORMULAS else 1
+
+
+def _expanded(
+    name: str, arguments: Sequence[Value], number: Callable[[float], Value], apply: Callable[..., Value]
+) -> Value:
+    made: dict[int, Value] = {}
+    for index, (op, children, payload) in _formula(name):
+        if children:
+            made[index] = apply(op, *[made[child] for child in children])
+        elif op == "number":
+            made[index] = number(payload)
+        else:
+            position, default = payload
+            made[index] = arguments[position] if position < len(arguments) else number(float(default))
+    return made[index]
+
+
+@functools.cache
+def _formula(name: str) -> list[tuple[int, Node]]:
+    """Its nodes, the result last. An `argument` leaf has its position and its default."""
+    graph = Graph()
+    root = _Formula(graph, *FORMULAS[name]).expression()
+    return [(index, graph.nodes[index]) for index in graph.reachable([root])]
+
+
 class _Formula(ExpressionParser):
-    def __init__(self, graph: Graph, text: str, bound: Mapping[str, int]) -> None:
+    def __init__(self, graph: Graph, arguments: str, text: str) -> None:
         super().__init__(graph, Cursor(tokenize(text), lambda _: NOWHERE, DEFAULT_LIMITS.max_nesting))
-        self._bound = bound
+        self._leaves = {"nan": graph.number(math.nan)}
+        for position, argument in enumerate(arguments.split()):
+            label, _, default = argument.partition("=")
+            self._leaves[label] = graph.add("argument", (), (position, default))
 
     def named(self, token: Token) -> int:
-        if token.text == "nan":
-            return self.graph.number(math.nan)
         if token.text in PRIMITIVES:
             return self.graph.apply(token.text, *self.arguments())
-        return self._bound[token.text] if token.text in self._bound else self.function(token)
+        return self._leaves[token.text] if token.text in self._leaves else self.function(token)

@@ -1,10 +1,8 @@
 """The functions that a model may call, each defined from the graph's primitives."""
 
+import functools
 import math
 import sys
-from collections.abc import Sequence
-
-from saddlepath.language.graph import Graph
 
 _PRIMITIVE = """exp expm1 log log1p log10 log2 sqrt cbrt abs sign floor ceil sin cos tan asin acos atan
     sinh cosh tanh asinh acosh atanh erf erfc erfinv gamma gammaln"""
@@ -46,16 +44,8 @@ FORMULAS = {
 FUNCTIONS = PRIMITIVE_FUNCTIONS | FORMULAS.keys()
 
 
+@functools.cache
 def arity(name: str) -> range:
     """The numbers of arguments that a function takes."""
     arguments = FORMULAS[name][0].split() if name in FORMULAS else ["x"]
     return range(sum("=" not in argument for argument in arguments), len(arguments) + 1)
-
-
-def bind(graph: Graph, name: str, given: Sequence[int]) -> dict[str, int]:
-    """A formula's arguments by name, with defaults for those left out."""
-    bound = {}
-    for position, argument in enumerate(FORMULAS[name][0].split()):
-        label, _, default = argument.partition("=")
-        bound[label] = given[position] if position < len(given) else graph.number(float(default))
-    return bound

@@ -47,8 +47,11 @@ class Graph:
         return len(self.nodes) - 1
 
     def number(self, value: float) -> int:
-        index = self.add("number", (), float(value))
-        self._constants.setdefault(index, float(value))  # -0.0 is the node of 0.0, and must not replace it
+        node = ("number", (), value := float(value))
+        index = self._index.setdefault(node, len(self.nodes))
+        if index == len(self.nodes):
+            self.nodes.append(node)
+            self._constants[index] = value
         return index
 
     def variable(self, name: str, lead: int = 0) -> int:

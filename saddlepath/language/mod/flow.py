@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from saddlepath.errors import InvalidModel, LimitExceeded, Unsupported
 from saddlepath.language.description import Gap
 from saddlepath.language.mod.matlab import Evaluator, parse
-from saddlepath.language.mod.matrices import CellRow, matrix, scalar, simplest
-from saddlepath.language.mod.statements import Statement
+from saddlepath.language.mod.matrices import CellRow, entries, matrix, scalar, simplest
+from saddlepath.language.mod.statements import Statement, steps_of
 from saddlepath.language.mod.workspace import FileStops, NotRun, Value, Workspace
 from saddlepath.language.tokens import Token
 
@@ -78,7 +78,7 @@ class Flow:
         for clause in clauses:
             statement = clause.head
             space.enter(statement.tokens[0])
-            space.spend(5 + len(statement.tokens))
+            space.spend(steps_of(statement))
             word = statement.word if statement.kind == "matlab" else ""
             if word in _ENDS or word in _INNER:
                 raise InvalidModel(f"This '{word}' belongs to no block, 'if' or loop.", place=space.place)
@@ -133,7 +133,7 @@ class Flow:
 
     def _value(self, head: Statement, tokens: Sequence[Token] | None = None) -> Value:
         self._space.enter(head.tokens[0])
-        self._space.spend(5 + len(head.tokens))
+        self._space.spend(steps_of(head))
         return self._evaluator.run(parse(self._space, head.tokens[1:] if tokens is None else tokens))
 
     def _chosen(self, clause: _Clause) -> Sequence[_Clause]:
@@ -190,8 +190,12 @@ class Flow:
             items = [[item] for item in value]
         elif isinstance(value, list):
             items = [value] if value else []
+        elif len(matrix(value)) == 1:
+            items = [*entries(value)]
         else:
             items = [simplest(column[:, None]) for column in matrix(value).T]
+        if _runs_through(clause):
+            self._space.foresee(len(items) * sum(steps_of(inner.head) for inner in clause.body))
         for item in items:
             self._space.set_name(name, item, overridable=False)
             if (jump := self._body(clause.body)) in ("break", "return"):
@@ -214,6 +218,12 @@ def _function_name(head: Statement) -> str:
 
 def _holds_commands(clause: _Clause) -> bool:
     return clause.head.kind == "dynare" or any(map(_holds_commands, [*clause.body, *clause.others]))
+
+
+def _runs_through(clause: _Clause) -> bool:
+    """Whether nothing in it can end a loop early."""
+    stops = clause.head.kind == "dynare" or clause.head.word in (*_JUMPS, "error", "assert", "eval")
+    return not stops and all(map(_runs_through, [*clause.body, *clause.others]))
 
 
 def undecided(gap: Gap, word: str) -> Unsupported:

@@ -1,7 +1,6 @@
 """Macro expressions, parsed into functions of the macro variables."""
 
 import re
-from collections import ChainMap
 from collections.abc import Callable, Iterator, MutableMapping
 from dataclasses import dataclass
 from typing import Any
@@ -25,6 +24,7 @@ _STRENGTH = {symbol: level for level, symbols in enumerate(_LEVELS) for symbol i
 class Function:
     arguments: list[str]
     body: Expression
+    length: int  # in tokens
 
 
 def bindings(names: list[str], items: Any, spend: values.Spend) -> Iterator[dict[str, Any]]:
@@ -62,11 +62,11 @@ class MacroParser:
         names = self.names()
         self.cursor.expect("in")
         items = self.expression()
-        keep = self.expression() if self.cursor.accept("when") else None
+        keep = self._repeated() if self.cursor.accept("when") else None
         return lambda known: (
             bound
             for bound in bindings(names, items(known), self.spend)
-            if keep is None or values.truth(keep(ChainMap(bound, known)))
+            if keep is None or values.truth(keep(self._with(bound, known)))
         )
 
     def expression(self, weakest: int = 0) -> Expression:
@@ -75,6 +75,17 @@ class MacroParser:
             symbol = self.cursor.take().text
             left = self._join(symbol, left, self.expression(_STRENGTH[symbol] + 1))
         return left
+
+    def _repeated(self) -> Expression:
+        """An expression that a loop evaluates again and again, and pays for by its length."""
+        start = self.cursor.index
+        inner, steps = self.expression(), (self.cursor.index - start) / 4
+
+        def charged(known: Variables) -> Any:
+            self.spend(steps)
+            return inner(known)
+
+        return charged
 
     def _join(self, symbol: str, left: Expression, right: Expression) -> Expression:
         spend = self.spend
@@ -107,7 +118,7 @@ class MacroParser:
             return self._join("^", base, self._unary()) if cursor.accept("^") else base
 
     def _indexed(self, base: Expression, indices: list[Expression]) -> Expression:
-        return lambda known: values.element(base(known), [index(known) for index in indices])
+        return lambda known: values.element(base(known), [index(known) for index in indices], self.spend)
 
     def _items(self, closing: str) -> list[Expression]:
         items = []
@@ -156,14 +167,14 @@ class MacroParser:
         if "for" not in words and "when" not in words:
             items = self._items("]")
             return lambda known: self._charged([item(known) for item in items])
-        mapped = self.expression() if "for" in words else None
+        mapped = self._repeated() if "for" in words else None
         cursor.accept("for")
         rounds = self.loop()
         cursor.expect("]")
 
         def entry(bound: dict[str, Any], known: Variables) -> Any:
             if mapped:
-                return mapped(ChainMap(bound, known))
+                return mapped(self._with(bound, known))
             return tuple(bound.values()) if len(bound) > 1 else next(iter(bound.values()))
 
         return lambda known: [self._charged(entry(bound, known)) for bound in rounds(known)]
@@ -179,8 +190,13 @@ class MacroParser:
     def _call(self, token: Token, arguments: list[Any], known: Variables) -> Any:
         self.spend(1)
         if token.text in values.FUNCTIONS and not isinstance(known.get(token.text), Function):
-            return values.FUNCTIONS[token.text](*arguments)
+            return values.call_function(token.text, arguments, self.spend)
         function = self._look_up(token, known)
         if not isinstance(function, Function):
             raise TypeError(f"'{token.text}' is not a function")
-        return function.body(ChainMap(dict(zip(function.arguments, arguments, strict=True)), known))
+        self.spend(function.length / 2)
+        return function.body(self._with(dict(zip(function.arguments, arguments, strict=True)), known))
+
+    def _with(self, bound: dict[str, Any], known: Variables) -> Variables:
+        self.spend(len(known) / 100)
+        return {**known, **bound}

@@ -3,6 +3,7 @@
 A wrong type raises TypeError, ValueError or an ArithmeticError, which the processor gives a place.
 """
 
+import functools
 import itertools
 import math
 import operator
@@ -10,15 +11,17 @@ from collections.abc import Callable
 from typing import Any
 
 from saddlepath.errors import counted
-from saddlepath.language.expressions import call
+from saddlepath.language.expressions import operations_in, value_of
 from saddlepath.language.functions import arity
-from saddlepath.language.graph import Graph
 
 Spend = Callable[[float], None]  # charged before anything large is built
 
 
 def spell(value: Any, spend: Spend) -> str:
     """The text that @{value} puts in the file."""
+    if type(value) is float:
+        spend(1)
+        return f"{value:.15g}"
     spend(1 + (len(value) / 100 if isinstance(value, str) else 0))
     if isinstance(value, bool):
         return str(value).lower()
@@ -34,6 +37,10 @@ def size(value: Any, spend: Spend) -> int:
     """Charge for every element at every depth, so that no later comparison of it can run away."""
     spend(1)
     return sum(size(item, spend) for item in value) if isinstance(value, list | tuple) else 1
+
+
+def _length(value: Any) -> int:
+    return len(value) if isinstance(value, list | tuple) else 0
 
 
 def real(value: Any) -> float:
@@ -52,10 +59,11 @@ def span(first: Any, step: Any, last: Any, spend: Spend) -> list[float]:
     return [real(first) + real(step) * index for index in range(count)]
 
 
-def element(container: Any, indices: list[Any]) -> Any:
+def element(container: Any, indices: list[Any], spend: Spend) -> Any:
     if not isinstance(container, list | str | tuple):
         raise TypeError("only an array or a string can be indexed")
     wanted = [real(i) for index in indices for i in (index if isinstance(index, list) else [index])]
+    spend(len(wanted) / 2)
     if any(not i.is_integer() or not 1 <= i <= len(container) for i in wanted):
         raise ValueError(f"an index is outside 1 to {len(container)}")
     items = [container[int(i) - 1] for i in wanted]
@@ -78,6 +86,7 @@ _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": ope
 
 def binary(symbol: str, left: Any, right: Any, spend: Spend) -> Any:
     if symbol in ("==", "!="):
+        spend(_length(left) / 50)
         return (left == right) == (symbol == "==")
     if symbol == "in" and isinstance(right, list | tuple):
         spend(len(right) / 50)
@@ -116,7 +125,8 @@ def _single(value: Any) -> Any:
     return value
 
 
-def _items(value: Any) -> list[Any]:
+def _items(value: Any, spend: Spend) -> list[Any]:
+    spend(_length(value) / 50)
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
@@ -124,31 +134,30 @@ CASTS: dict[str, Callable[[Any, Spend], Any]] = {
     "bool": lambda value, _: float({"true": 1, "false": 0}.get(_single(value), _single(value))) != 0,
     "real": lambda value, _: float(_single(value)),
     "string": spell,
-    "tuple": lambda value, _: tuple(_items(value)),
-    "array": lambda value, _: _items(value),
+    "tuple": lambda value, spend: tuple(_items(value, spend)),
+    "array": _items,
 }
 
 
-def _of_reals(name: str) -> Callable[..., float]:
+def _of_reals(name: str, *arguments: Any) -> float:
     """The function that a model calls by this name."""
+    if len(arguments) not in arity(name):
+        raise TypeError(f"'{name}' does not take {counted(len(arguments), 'argument')}")
+    if math.isnan(result := value_of(name, [real(each) for each in arguments])):
+        raise ValueError(f"the result of '{name}' is not a real number")
+    return result
 
-    def value(*arguments: Any) -> float:
-        if len(arguments) not in arity(name):
-            raise TypeError(f"'{name}' does not take {counted(len(arguments), 'argument')}")
-        graph = Graph()
-        (result,) = graph.evaluate([call(graph, name, [graph.number(real(each)) for each in arguments])])
-        if math.isnan(result):
-            raise ValueError(f"the result of '{name}' is not a real number")
-        return result
 
-    return value
+def call_function(name: str, arguments: list[Any], spend: Spend) -> Any:
+    spend(_length(arguments[0]) / 50 if name == "sum" and arguments else operations_in(name) / 2)
+    return FUNCTIONS[name](*arguments)
 
 
 _OF_REALS = """exp log ln log10 sin cos tan asin acos atan sqrt cbrt floor ceil erf erfc gamma abs sign
     round max min normpdf normcdf"""
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {
-    **{name: _of_reals(name) for name in _OF_REALS.split()},
+    **{name: functools.partial(_of_reals, name) for name in _OF_REALS.split()},
     # These three are C's, and not MATLAB's.
     "trunc": math.trunc,
     "lgamma": math.lgamma,

@@ -4,13 +4,13 @@ import bisect
 import itertools
 import posixpath
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
 
 from saddlepath.errors import NOWHERE, InvalidModel, LimitExceeded, Notice, Place
-from saddlepath.language.mod.macro_expressions import Function, MacroParser
+from saddlepath.language.mod.macro_expressions import Expression, Function, MacroParser
 from saddlepath.language.mod.macro_values import spell, truth
 from saddlepath.language.text import plain
 from saddlepath.limits import Limits
@@ -20,6 +20,19 @@ _CONTINUED = re.compile(r"\\\\[ \t]*(//.*)?\n")
 _MACRO = re.compile(r"@[#{]")
 _SUBSTITUTION = re.compile(r'@\{((?:"[^"]*"|[^}"])*)\}')
 _CLOSES = {"if": "endif", "ifdef": "endif", "ifndef": "endif", "for": "endfor"}
+_NO_VALUE = (TypeError, ValueError, ArithmeticError)
+_FAILURE_STEPS = 200  # a failure looks for a name that could have been meant
+
+Parsed = TypeVar("Parsed")
+
+
+class _Piece(NamedTuple):
+    """Text as it stands, or the expression inside `@{...}`."""
+
+    text: str
+    place: Place
+    is_expression: bool = False
+    in_comment: bool = False
 
 
 @dataclass
@@ -31,6 +44,20 @@ class _Line:
     place: Place
     body: list["_Line"] = field(default_factory=list)
     alternatives: list["_Line"] = field(default_factory=list)
+    parsed: dict[int, Any] = field(default_factory=dict)  # by piece, so that a loop parses its body once
+
+    @cached_property
+    def pieces(self) -> list[_Piece]:
+        def at(offset: int) -> Place:
+            return Place(self.place.line, offset + 1, self.place.file)
+
+        pieces, done, comment = [], 0, re.search("//|%", self.text)
+        for match in _SUBSTITUTION.finditer(self.text):
+            in_comment = bool(comment and comment.end() <= match.start())
+            pieces += [_Piece(self.text[done : match.start()], at(done))] * (done < match.start())
+            pieces.append(_Piece(match[1], at(match.start()), True, in_comment))
+            done = match.end()
+        return [*pieces, _Piece(self.text[done:], at(done))]
 
 
 class Expansion:
@@ -50,12 +77,16 @@ class Expansion:
         self._pieces: list[str] = []
         self._starts: list[int] = []
         self._origins: list[Place] = []
-        self._parsed: dict[tuple[str, Place], Any] = {}
         self._length, self._steps, self._depth, self._place = 0, 0.0, 0, NOWHERE
-        for switch in switches:
-            if switch.startswith("-D") and switch[2:].partition("=")[0] not in defines:
-                self._run([_Line("define", switch[2:], Place(1, 1))])
-        self._run(_structure(text, None))
+        try:
+            for switch in switches:
+                if switch.startswith("-D") and switch[2:].partition("=")[0] not in defines:
+                    self._run([_Line("define", switch[2:], Place(1, 1))])
+            self._run(_structure(text, None))
+        except _NO_VALUE as error:
+            raise InvalidModel(f"This macro expression has no value: {error}.", place=self._place) from None
+        except RecursionError:
+            raise LimitExceeded("max_nesting", "A macro is nested too deeply.", self._place) from None
         self.text = "".join(self._pieces)
         self._lines = [0, *itertools.accumulate(len(line) + 1 for line in self.text.split("\n"))]
 
@@ -83,27 +114,24 @@ class Expansion:
             detail = f"The file expands to more than {self._limits.max_macro_characters} characters."
             raise LimitExceeded("max_macro_characters", detail, origin)
 
-    @contextmanager
-    def _at(self, place: Place) -> Iterator[None]:
-        self._place = place
-        try:
-            yield
-        except (TypeError, ValueError, ArithmeticError) as error:
-            raise InvalidModel(f"This macro expression has no value: {error}.", place=place) from None
-        except RecursionError:
-            raise LimitExceeded("max_nesting", "A macro is nested too deeply.", place) from None
-
-    def _parser(self, text: str, place: Place) -> MacroParser:
+    def _parse(self, text: str, place: Place, read: Callable[[MacroParser], Parsed]) -> Parsed:
         self._spend(5 + len(text) / 10)
-        return MacroParser(text, place, self._limits.max_nesting, self._spend)
+        parser = MacroParser(text, place, self._limits.max_nesting, self._spend)
+        parsed = read(parser)
+        parser.finish()
+        return parsed
 
-    def _value(self, text: str, place: Place) -> Any:
-        if (text, place) not in self._parsed:
-            parser = self._parser(text, place)
-            self._parsed[text, place] = parser.expression()
-            parser.finish()
-        self._spend(1 + len(text) / 10)
-        return self._parsed[text, place](self._variables)
+    def _parsed(self, line: _Line, read: Callable[[MacroParser], Parsed]) -> Parsed:
+        """What `read` makes of a directive's text."""
+        self._place = line.place
+        if not line.parsed:
+            line.parsed[0] = self._parse(line.text, line.place, read)
+        self._spend(1 + len(line.text) / 10)
+        parsed: Parsed = line.parsed[0]
+        return parsed
+
+    def _value(self, line: _Line) -> Any:
+        return self._parsed(line, MacroParser.expression)(self._variables)
 
     def _run(self, lines: list[_Line]) -> None:
         self._depth += 1
@@ -113,8 +141,7 @@ class Expansion:
         for line in lines:
             self._spend(1)
             if line.word:
-                with self._at(line.place):
-                    self._directive(line)
+                self._directive(line)
             elif "@{" in line.text:
                 self._substitute(line)
             else:
@@ -122,55 +149,50 @@ class Expansion:
         self._depth -= 1
 
     def _substitute(self, line: _Line) -> None:
-        def at(offset: int) -> Place:
-            return Place(line.place.line, offset + 1, line.place.file)
-
-        done = 0
-        for match in _SUBSTITUTION.finditer(line.text):
-            try:
-                with self._at(at(match.start())):
-                    spelled = spell(self._value(match[1], at(match.start())), self._spend)
-            except InvalidModel:
-                if re.search("//|%", line.text[: match.start()]):
-                    continue
-                raise
-            self._emit(line.text[done : match.start()], at(done))
-            self._emit(spelled, at(match.start()))
-            done = match.end()
-        self._emit(line.text[done:], at(done))
+        for index, (text, place, is_expression, in_comment) in enumerate(line.pieces):
+            if is_expression:
+                self._place = place
+                try:
+                    if index not in line.parsed:
+                        line.parsed[index] = self._parse(text, place, MacroParser.expression)
+                    self._spend(1 + len(text) / 10)
+                    text = spell(line.parsed[index](self._variables), self._spend)
+                except (InvalidModel, *_NO_VALUE):
+                    if not in_comment:
+                        raise
+                    self._spend(_FAILURE_STEPS)
+                    text = f"@{{{text}}}"
+            self._emit(text, place)
 
     def _directive(self, line: _Line) -> None:
         if line.word == "define":
-            self._define(self._parser(line.text, line.place), line.place)
+            self._define(*self._parsed(line, _definition), line.place)
         elif line.word == "for":
-            parser = self._parser(line.text, line.place)
-            rounds = parser.loop()
-            parser.finish()
-            for bound in rounds(self._variables):
+            for bound in self._parsed(line, MacroParser.loop)(self._variables):
                 self._variables.update(bound)
                 self._run(line.body)
+                self._place = line.place
         elif line.word in _CLOSES:
-            self._run(next((branch.body for branch in [line, *line.alternatives] if self._holds(branch)), []))
+            for branch in (line, *line.alternatives):
+                if self._holds(branch):
+                    self._run(branch.body)
+                    break
         elif line.word == "include":
-            self._include(spell(self._value(line.text, line.place), self._spend), line.place)
+            self._include(spell(self._value(line), self._spend), line.place)
         elif line.word == "error":
-            message = spell(self._value(line.text, line.place), self._spend)
+            message = spell(self._value(line), self._spend)
             raise InvalidModel(f"The file stops with @#error: {message}", place=line.place)
         elif line.word not in ("echo", "echomacrovars", "includepath", "line"):
             raise InvalidModel(f"@#{line.word} is not a macro directive.", place=line.place)
 
     def _holds(self, branch: _Line) -> bool:
         if branch.word in ("ifdef", "ifndef"):
-            name = self._parser(branch.text, branch.place).names()[0]
-            return (name in self._variables) == (branch.word == "ifdef")
-        return branch.word == "else" or truth(self._value(branch.text, branch.place))
+            return (self._parsed(branch, _first_name) in self._variables) == (branch.word == "ifdef")
+        return branch.word == "else" or truth(self._value(branch))
 
-    def _define(self, parser: MacroParser, place: Place) -> None:
-        name = parser.cursor.name().text
-        arguments = parser.names() if parser.cursor.token.text == "(" else None
-        body = parser.expression() if parser.cursor.accept("=") else lambda _: 1.0
-        parser.finish()
-        value = self._variables[name] = Function(arguments, body) if arguments else body(self._variables)
+    def _define(self, name: str, definition: Function | Expression, place: Place) -> None:
+        value = definition if isinstance(definition, Function) else definition(self._variables)
+        self._variables[name] = value
         if name in self._defines and value != self._defines[name]:
             message = f"Line {place.line} defines '{name}' again, so the request's value does not hold. "
             self.notices.append(Notice("define_replaced", message + f"Guard it with @#ifndef {name}."))
@@ -186,6 +208,21 @@ class Expansion:
             raise InvalidModel(detail, hint=hint, place=place, include=name)
         self._spend(len(self._includes[found[0]]) / 20)
         self._run(_structure(self._includes[found[0]], found[0]))
+
+
+def _first_name(parser: MacroParser) -> str:
+    """Of an `@#ifdef`, whose line may go on with a remark."""
+    name = parser.names()[0]
+    while not parser.cursor.done:
+        parser.cursor.take()
+    return name
+
+
+def _definition(parser: MacroParser) -> tuple[str, Function | Expression]:
+    name = parser.cursor.name().text
+    arguments = parser.names() if parser.cursor.token.text == "(" else None
+    body = parser.expression() if parser.cursor.accept("=") else lambda _: 1.0
+    return name, Function(arguments, body, len(parser.cursor.tokens)) if arguments else body
 
 
 def _tidy(path: str) -> str:

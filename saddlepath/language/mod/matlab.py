@@ -1,10 +1,9 @@
 """Evaluates MATLAB expressions into the graph, so that an override flows through them."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 
 from saddlepath.errors import InvalidModel
-from saddlepath.language.expressions import call
+from saddlepath.language.expressions import call, operations_in
 from saddlepath.language.functions import FUNCTIONS, arity
 from saddlepath.language.mod.matlab_functions import BUILT_IN, CONSTANTS, shape
 from saddlepath.language.mod.matlab_roots import ROOT_FUNCTIONS
@@ -34,16 +33,27 @@ _DECLARED = {"endo": "variable", "exo": "shock", "param": "parameter"}
 Resolve = Callable[[Token], int | None]
 
 
-@contextmanager
-def sizes_checked() -> Iterator[None]:
-    try:
-        yield
-    except (ValueError, IndexError, TypeError, OverflowError):
-        raise NotRun("the sizes, indices or arguments in this statement do not fit") from None
+class _SizesChecked:
+    def __enter__(self) -> None:
+        """A class, since `contextmanager` would take a third of a loop's time."""
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        if kind and issubclass(kind, ValueError | IndexError | TypeError | OverflowError):
+            raise NotRun("the sizes, indices or arguments in this statement do not fit") from None
+
+
+sizes_checked = _SizesChecked()
 
 
 def parse(space: Workspace, tokens: Sequence[Token]) -> Tree:
     """MATLAB that the parser does not know may still be valid, so a failure only leaves a gap."""
+    key = tuple(tokens)
+    if key not in space.trees:
+        space.trees[key] = _parse(space, tokens)
+    return space.trees[key]
+
+
+def _parse(space: Workspace, tokens: Sequence[Token]) -> Tree:
     if any(token.text == "@" for token in tokens):
         raise NotRun(
             "a function handle is not run" if tokens[0].kind != "name" else f"'{tokens[0].text}' is not run"
@@ -73,7 +83,7 @@ class Evaluator:
             raise NotRun(self.space.doubt)
         if tree.kind == "number":
             return self.graph.number(tree.token.value)
-        with sizes_checked():
+        with sizes_checked:
             return self._value(tree)
 
     def number(self, tree: Tree) -> int:
@@ -94,6 +104,8 @@ class Evaluator:
         return statements
 
     def holds(self, value: Value) -> bool:
+        if isinstance(value, int):
+            return self.space.holds(value)
         nodes = entries(value)
         return bool(nodes) and all(self.space.holds(node) for node in nodes)
 
@@ -202,7 +214,7 @@ class Evaluator:
             arguments = [self._value(tree) for tree in trees]
 
             def entry(*nodes: int) -> int:
-                self.space.spend(10)
+                self.space.spend(max(10, 2 * operations_in(name)))
                 return call(self.graph, name, nodes)
 
             return self.matrices.each(entry, *arguments)

@@ -41,7 +41,8 @@ def scalar(value: Value) -> int:
 
 def entries(value: Value) -> list[int]:
     """The nodes, column by column."""
-    return [int(node) for node in matrix(value).ravel(order="F")]
+    nodes: list[int] = matrix(value).ravel(order="F").tolist()
+    return nodes
 
 
 def shaped(nodes: Iterable[int], rows: int, columns: int) -> Value:
@@ -109,6 +110,9 @@ class Matrices:
     def progression(self, first: int, step: int, count: int) -> Value:
         self.space.spend(3 * count)
         graph = self.graph
+        if (start := graph.constant(first)) is not None and (stride := graph.constant(step)) is not None:
+            numbers = (start + index * stride if index else start for index in range(count))
+            return shaped(map(graph.number, numbers), 1, count)
         moves = (graph.apply("mul", graph.number(index), step) for index in range(count))
         return shaped((graph.apply("add", first, move) for move in moves), 1, count)
 

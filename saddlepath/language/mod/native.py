@@ -168,7 +168,7 @@ class Native:
         evaluator = self._evaluator
         whole = evaluator.look_up(target.token)
         whole = evaluator.matrices.filled(0, 0, self._space.graph.zero) if whole is None else whole
-        with sizes_checked():
+        with sizes_checked:
             return evaluator.matrices.put(whole, evaluator.subscripts(whole, target.parts[1].parts), value)
 
     def _with_unknown_part(self, left: Sequence[Token], unknown: int) -> Value:

@@ -38,7 +38,7 @@ def read_mod(
     switches = first_line[1].replace(",", " ").split() if first_line else []
     try:
         expansion = Expansion(source["mod"], includes, source.get("defines") or {}, limits, switches)
-        statements, fault = split(expansion.text, expansion.locate)
+        statements, fault = split(expansion.text, expansion.locate, limits)
         # An override replaces a name's last assignment, and which one that is may depend on the overrides.
         placed: dict[tuple[str, int], float] = {}
         for _ in range(_MOST_READINGS):

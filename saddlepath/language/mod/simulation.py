@@ -65,7 +65,7 @@ class Simulation:
         blank = evaluator.matrices.filled(self._lag + periods + self._lead, len(names), _UNTOUCHED)
         blank = blank if exogenous else blank.T
         value = evaluator.run(parse(space, right))
-        with sizes_checked():
+        with sizes_checked:
             written = matrix(evaluator.matrices.put(blank, evaluator.subscripts(blank, subscripts), value))
         # The rows of oo_.endo_simul go on with Dynare's own variables, which `:` and `end` would reach.
         if written.shape != blank.shape or not (exogenous or _is_explicit(left)):

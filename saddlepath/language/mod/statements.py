@@ -8,9 +8,10 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from saddlepath.errors import NOWHERE, InvalidModel
+from saddlepath.errors import NOWHERE, InvalidModel, LimitExceeded, Place
 from saddlepath.language.mod.vocabulary import ALSO_FUNCTIONS, BLOCKS, DECLARATIONS, KEYWORDS, RUNS
 from saddlepath.language.tokens import NAME, NUMBER, OPERATOR, Locate, MissingSemicolon, Token
+from saddlepath.limits import DEFAULT_LIMITS, Limits
 
 _COMMENT = r"//[^\n]*|%[^\n]*|/\*.*?\*/"
 _DYNARE = re.compile(
@@ -40,15 +41,30 @@ class Statement(NamedTuple):
     word: str  # the first one; in lower case if it is Dynare's
 
 
-def split(text: str, locate: Locate) -> tuple[list[Statement], InvalidModel | None]:
+def split(text: str, locate: Locate, limits: Limits) -> tuple[list[Statement], InvalidModel | None]:
     """The statements up to any fault, and that fault, which matters only if it is reached."""
     statements: list[Statement] = []
+    steps, has_run = 0, False
     try:
-        for statement in _Splitter(text, locate).statements():
+        for statement in _Splitter(text, locate, limits).statements():
             statements.append(statement)
+            has_run = has_run or statement.word in RUNS
+            steps += 0 if has_run else steps_of(statement)
+            if steps > limits.max_macro_steps:
+                raise too_many_steps(limits, locate(statement.tokens[0].offset))
     except InvalidModel as error:
         return statements, error
     return statements, None
+
+
+def steps_of(statement: Statement) -> int:
+    """The least that running it costs."""
+    return 5 + len(statement.tokens)
+
+
+def too_many_steps(limits: Limits, place: Place) -> LimitExceeded:
+    detail = f"The file's statements take more than {limits.max_macro_steps} steps."
+    return LimitExceeded("max_macro_steps", detail, place)
 
 
 def plain_statements(code: str) -> list[Statement] | None:
@@ -65,8 +81,9 @@ def plain_statements(code: str) -> list[Statement] | None:
 
 
 class _Splitter:
-    def __init__(self, text: str, locate: Locate) -> None:
+    def __init__(self, text: str, locate: Locate, limits: Limits = DEFAULT_LIMITS) -> None:
         self.text, self.locate, self.offset = text, locate, 0
+        self._limits, self._equations = limits, 0
         self.declared: set[str] = set()
 
     def statements(self) -> Iterator[Statement]:
@@ -147,8 +164,19 @@ class _Splitter:
                     return tokens
                 if word in BLOCKS and token.text not in self.declared and self._following(token.stop) == ";":
                     break
+            elif token.text in (";", "#") and first.text.lower() == "model":
+                self._count_equation(token, tokens[-1])
             tokens.append(token)
+            if len(tokens) > self._limits.max_macro_steps and first.text.lower() == "model":
+                raise too_many_steps(self._limits, self.locate(first.offset))
         raise InvalidModel(f"This '{first.text}' block has no 'end;'.", place=self.locate(first.offset))
+
+    def _count_equation(self, token: Token, before: Token) -> None:
+        """Refuses a huge model before all of it is read. Each equation may have a [static] twin."""
+        self._equations += -1 if token.text == "#" else before.text.lower() not in (";", "model")
+        if self._equations > 2 * (most := self._limits.max_equations) + 100:
+            detail = f"The model has more than the {most} equations that are allowed."
+            raise LimitExceeded("max_equations", detail, self.locate(token.offset))
 
     def _verbatim(self, first: Token) -> Iterator[Statement]:
         self._through_semicolon(first)

@@ -9,12 +9,13 @@ from contextlib import contextmanager
 import numpy as np
 from numpy.typing import NDArray
 
-from saddlepath.errors import NOWHERE, InvalidModel, LimitExceeded, Notice, Place, Unsupported
+from saddlepath.errors import NOWHERE, InvalidModel, Notice, Place, Unsupported
 from saddlepath.language.description import Gap
 from saddlepath.language.equations import Scope
 from saddlepath.language.graph import Graph
 from saddlepath.language.mod.covariance import Covariance
-from saddlepath.language.mod.statements import Statement
+from saddlepath.language.mod.matlab_syntax import Tree
+from saddlepath.language.mod.statements import Statement, too_many_steps
 from saddlepath.language.mod.vocabulary import REFUSED
 from saddlepath.language.primitives import compute
 from saddlepath.language.tokens import Cursor, Locate, Token
@@ -53,6 +54,7 @@ class Workspace:
         self.declarations: dict[str, int] = {}  # the offset of each declared name
         self.functions: set[str] = set()  # those that the file defines
         self.complex_roots: dict[int, complex] = {}  # by the `unknown` leaf that stands for each
+        self.trees: dict[tuple[Token, ...], Tree] = {}  # so that a loop parses its body once
         self.covariance = Covariance(graph)
         self.sites: dict[str, int] = {}
         self.guards: dict[int, float] = {}
@@ -91,22 +93,27 @@ class Workspace:
 
     def spend(self, steps: float) -> None:
         self._steps += steps
-        if not self._steps <= (most := self.scope.limits.max_macro_steps):
-            raise LimitExceeded(
-                "max_macro_steps", f"The MATLAB code takes more than {most} steps.", self.place
-            )
+        if not self._steps <= self.scope.limits.max_macro_steps:
+            raise too_many_steps(self.scope.limits, self.place)
+
+    def foresee(self, steps: float) -> None:
+        """Refuse now what is certain to pass the limit later."""
+        if self._steps + steps > self.scope.limits.max_macro_steps:
+            raise too_many_steps(self.scope.limits, self.place)
 
     def warn(self, code: str, message: str) -> None:
         self.notices.append(Notice(code, message))
 
     def skip(self, word: str) -> None:
-        self.skipped.setdefault(word, self.place)
+        if word not in self.skipped:
+            self.skipped[word] = self.place
 
     def refusal(self, what: str, like: str | None = None) -> Unsupported:
         """For one of REFUSED, or for something with the same remedy."""
         return Unsupported(f"'{what}' is not supported.", hint=REFUSED[like or what], place=self.place)
 
     def gap(self, why: str | Gap) -> Gap:
+        self.spend(5)
         self.failures.append(why if isinstance(why, Gap) else Gap(why, self.place))
         return self.failures[-1]
 
@@ -256,4 +263,6 @@ class Workspace:
         return int(value)
 
     def holds(self, node: int) -> bool:
+        if (number := self.graph.constant(node)) is not None:
+            return number != 0
         return bool(self.decide(self.graph.apply("ne", node, self.graph.zero)))

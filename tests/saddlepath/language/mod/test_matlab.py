@@ -310,3 +310,24 @@ def test_a_value_that_load_would_bring_is_put_down_to_the_load(load, use):
     error = refusal(f"{HEAD}{load}\nx = {use};\nb = x;")
     assert "'load loaded.mat' is not run" in error.detail
     assert error.place.line == 2
+
+
+def test_a_loop_that_must_pass_the_limit_is_refused_at_its_head_but_not_one_that_may_end():
+    loop = "x = 0;\nfor i = 1:3000\nx = x + 1;\n{}end\na = x;"
+    limits = Limits(max_macro_steps=20_000)
+    with pytest.raises(LimitExceeded) as caught:
+        read(HEAD + loop.format(""), limits)
+    assert caught.value.place.line == 3
+    ends_early = read(HEAD + loop.format("if i == 7, break; end\n"), limits)
+    assert ends_early.graph.evaluate([ends_early.parameters["a"]]) == [7]
+
+
+@pytest.mark.parametrize(
+    "work", ["sum(v)", "v == v", "v[v]", "(tuple) v", "[i + i + i + i + i + i + i + i for i in v]"]
+)
+def test_macro_work_on_an_array_is_charged_by_its_length(work):
+    text = HEAD + f"@#define v = 1:LENGTH\n@#for j in 1:1000\n@#define s = {work}\n@#endfor\n"
+    limits = Limits(max_macro_steps=50_000)
+    read(text.replace("LENGTH", "2"), limits)
+    with pytest.raises(LimitExceeded):
+        read(text.replace("LENGTH", "5000"), limits)
