@@ -62,6 +62,10 @@ class NotConverged(SaddlepathError):
     code = "not_converged"
 
 
+class OutOfTime(SaddlepathError):
+    code = "out_of_time"
+
+
 class LimitExceeded(SaddlepathError):
     code = "limit_exceeded"
 
@@ -97,6 +101,12 @@ def listing(items: Iterable[str], most: int = 8) -> str:
     if len(words) > most:
         return f"{', '.join(words[:most])} and {len(words) - most} more"
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def apart(first: float, second: float) -> tuple[str, str]:
+    """Two numbers, with enough digits to show two of their difference."""
+    digits = next((n for n in range(5, 16) if f"{first:.{n}g}" != f"{second:.{n}g}"), 16) + 1
+    return f"{first:.{digits}g}", f"{second:.{digits}g}"
 
 
 def counted(count: int, noun: str) -> str:

@@ -7,15 +7,14 @@ import numpy as np
 
 from saddlepath.arrays import Array
 from saddlepath.dates import dated
-from saddlepath.errors import InvalidModel, Notice, Place, listing, positions
+from saddlepath.errors import InvalidModel, Notice, NoUniqueSolution, Place, listing, positions
 from saddlepath.linear.linearization import Linearization, show
 from saddlepath.linear.solution import THRESHOLD, Solution
 from saddlepath.linear.solver import solve_linear
+from saddlepath.model.kinks import binding_kinks, kink_notices
 from saddlepath.model.model import Setting
 from saddlepath.steady.finder import SteadyState
-
-# A steady state this close to zero is zero up to rounding, and has no log.
-_SMALLEST_LOGGED = 1e-12
+from saddlepath.units import cleaned, unusual_units
 
 
 @dataclass(frozen=True)
@@ -36,32 +35,49 @@ def solve_model(
     diagnose: bool = True,
 ) -> Solved:
     description, structure = setting.model.description, setting.model.dynamic.structure
-    coefficients, logged = _coefficients(setting, steady, log_linear)
+    coefficients = _derivatives(setting, steady)
+    logged = _logged(setting, steady, log_linear)
     threshold = description.threshold or THRESHOLD
-    solution = solve_linear(structure, coefficients, method, threshold, diagnose=diagnose)
+    units = unusual_units(
+        setting, steady.values, coefficients, np.sqrt(setting.covariance.diagonal()), logged
+    )
+    values = _in_logs(setting, steady, coefficients, logged)
+    try:
+        solution = solve_linear(structure, values, method, threshold, diagnose=diagnose, units=units)
+    except NoUniqueSolution as error:
+        if diagnose and (cause := binding_kinks(setting, coefficients)):
+            error.detail, error.hint = f"{error.detail} {cause[0]}", f"{error.hint or ''} {cause[1]}".strip()
+            error.args = (error.detail,)
+        raise
     steady_state = dict(zip(description.declared, steady.values.tolist(), strict=False))
-    notices = [*setting.notices, *description.linear_notices, *steady.notices, *solution.notices]
-    return Solved(solution, setting.covariance, setting.named_parameters(), steady_state, logged, notices)
+    notices = [*setting.notices, *kink_notices(description), *steady.notices, *solution.notices]
+    in_logs = [description.variables[index] for index in logged]
+    return Solved(solution, setting.covariance, setting.named_parameters(), steady_state, in_logs, notices)
 
 
 def linearize(
     setting: Setting, steady: SteadyState, log_linear: bool | Sequence[str] = False
 ) -> Linearization:
-    return show(setting.model.dynamic.structure, *_coefficients(setting, steady, log_linear))
+    coefficients, logged = _derivatives(setting, steady), _logged(setting, steady, log_linear)
+    names = [setting.model.description.variables[index] for index in logged]
+    return show(setting.model.dynamic.structure, _in_logs(setting, steady, coefficients, logged), names)
 
 
-def _coefficients(
-    setting: Setting, steady: SteadyState, log_linear: bool | Sequence[str]
-) -> tuple[Array, list[str]]:
-    dynamic, description = setting.model.dynamic, setting.model.description
-    coefficients = dynamic.derivatives(steady.values, setting.exogenous, setting.parameters)
+def _derivatives(setting: Setting, steady: SteadyState) -> Array:
+    coefficients = setting.model.dynamic.derivatives(steady.values, setting.exogenous, setting.parameters)
     if not np.isfinite(coefficients).all():
         raise _no_derivative(setting, steady, coefficients)
+    return coefficients
+
+
+def _logged(setting: Setting, steady: SteadyState, log_linear: bool | Sequence[str]) -> list[int]:
     if not log_linear:
-        return coefficients, []
+        return []
+    description = setting.model.description
     names = description.declared if isinstance(log_linear, bool) else log_linear
     logged = sorted(set(positions(names, description.declared, "variable", "log_linear")))
-    if refused := [index for index in logged if steady.values[index] <= _SMALLEST_LOGGED]:
+    levels = cleaned(setting, steady.values)
+    if refused := [index for index in logged if levels[index] <= 0]:
         names = [description.variables[index] for index in refused]
         values = [f"{name} = {value:.6g}" for name, value in zip(names, steady.values[refused], strict=True)]
         raise InvalidModel(
@@ -70,9 +86,16 @@ def _coefficients(
             place=Place(field="log_linear"),
             variables=names,
         )
-    scale = np.ones(len(description.variables) + len(description.exogenous))
+    return logged
+
+
+def _in_logs(setting: Setting, steady: SteadyState, coefficients: Array, logged: list[int]) -> Array:
+    if not logged:
+        return coefficients
+    scale = np.ones(len(steady.values) + len(setting.exogenous))
     scale[logged] = steady.values[logged]
-    return coefficients * scale[dynamic.term_names], [description.variables[index] for index in logged]
+    scaled: Array = coefficients * scale[setting.model.dynamic.term_names]
+    return scaled
 
 
 def _no_derivative(setting: Setting, steady: SteadyState, coefficients: Array) -> InvalidModel:

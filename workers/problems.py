@@ -6,7 +6,7 @@ from typing import Any
 
 import orjson
 
-from saddlepath.errors import SaddlepathError
+from saddlepath.errors import OutOfTime, SaddlepathError
 from schemas.problem import MEDIA_TYPE, ProblemError
 from workers.tasks import Answer
 
@@ -18,7 +18,8 @@ def as_problem(error: SaddlepathError) -> ProblemError:
     if (determinacy := error.facts.get("determinacy")) is not None:
         facts["determinacy"] = plain_determinacy(determinacy)
     place = {name: value for name, value in dataclasses.asdict(error.place).items() if value is not None}
-    return ProblemError(422, error.code, error.detail, error.hint, **facts | place)
+    status = 504 if isinstance(error, OutOfTime) else 422
+    return ProblemError(status, error.code, error.detail, error.hint, **facts | place)
 
 
 def as_answer(problem: ProblemError) -> Answer:

@@ -14,7 +14,7 @@ from saddlepath.errors import Notice
 from saddlepath.linear.solution import Determinacy, Solution
 from saddlepath.solving import Solved
 
-_FORMAT = 1
+_FORMAT = 2
 _PREFIX = struct.Struct("<BII")  # format, checksum of the rest, length of the header
 _LAWS = ("transition", "impact", "state_transition", "state_impact")
 
@@ -48,6 +48,7 @@ def pack(solved: Solved) -> bytes:
             "labels": {name: list(names) for name, names in solution.labels.items()},
             "solved": [solved.parameters, solved.steady_state, list(solved.logged)],
             "notices": solved.notices,
+            "units": None if solution.units is None else solution.units.tolist(),
         }
     )
     rest = b"".join([header, *(array.astype("<f8", copy=False).tobytes() for array in arrays)])
@@ -87,6 +88,7 @@ def _solved(header: dict[str, Any], numbers: Array) -> Solved:
         forward_error=float(errors[1]),
         matrices=dict(zip(header["letters"], matrices, strict=True)),
         labels=header["labels"],
+        units=header["units"] and np.array(header["units"]),
     )
     parameters, steady_state, logged = header["solved"]
     notices = [Notice(**notice) for notice in header["notices"]]

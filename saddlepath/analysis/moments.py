@@ -64,7 +64,7 @@ def moments(
     return Moments(
         variables,
         solution.shocks,
-        np.where(constant, 0.0, divisor),
+        np.where(constant, 0.0, divisor) * _units(solution, rows),
         correlation,
         found.autocovariance / np.square(divisor)[:, None],
         100 * (found.by_shock / total[:, None]),
@@ -83,9 +83,13 @@ def autocovariances(solution: Solution, covariance: Array, lags: int, rows: Sequ
     chosen, C = part.variables[rows], part.process.C[rows]
     found = np.array([chosen @ chosen.T, *(C @ cross for cross in part.state_covariances(rows, lags))])
     moves = np.sqrt(found[0].diagonal()) > part.noise()[rows]
-    mask = np.where(part.finite[rows], moves, np.nan)
+    mask = np.where(part.finite[rows], moves, np.nan) * _units(solution, rows)
     found *= mask[:, None] * mask
     return found
+
+
+def _units(solution: Solution, rows: Sequence[int]) -> Array | float:
+    return 1.0 if solution.units is None else solution.units[list(rows)]
 
 
 def _unit_root_notice(names: str, filtered: bool) -> Notice:

@@ -23,6 +23,7 @@ _MOVEMENT, _DOUBLINGS = 1e-7, 6
 # A standard deviation is rounding if it is below this share of the terms that cancel in it, or of the
 # largest in the model. Since units differ, the second counts only below _TINY.
 _ROUNDING, _TINY = 1e-12, 1e-11
+_LARGE_STATE = 1e7
 
 
 @dataclass(frozen=True)
@@ -36,9 +37,16 @@ class Process:
 
 
 def as_process(solution: Solution, covariance: Array) -> Process:
+    """In the solution's `units`, if it has any."""
     factor = shock_factor(covariance, solution.shocks)
-    B, D = solution.state_impact @ factor, solution.impact @ factor
-    return Process(solution.state_transition, B, solution.transition, D)
+    A, B = solution.state_transition, solution.state_impact @ factor
+    C, D = solution.transition, solution.impact @ factor
+    if solution.units is None:
+        return Process(A, B, C, D)
+    variables, states = np.split(solution.units[:, None], [len(C)])
+    # Whether a variable loads on a unit root is judged in the model's own units wherever they allow it.
+    states = np.where((states > 1) & (states < _LARGE_STATE), 1.0, states)
+    return Process(A * (states.T / states), B / states, C * (states.T / variables), D / variables)
 
 
 def without_roots(process: Process, unwanted: Callable[[complex], bool]) -> tuple[Process, Array]:

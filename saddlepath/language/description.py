@@ -114,7 +114,7 @@ class Description:
     # Statements that are not run and could have set any parameter.
     barriers: Sequence[Gap] = ()
     notices: Sequence[Notice] = ()
-    linear_notices: Sequence[Notice] = ()  # they hold only for a linear solution
+    kinked: Sequence[Equation] = ()  # those with a kink or a jump, which a linear solution ignores
 
     @property
     def declared(self) -> Sequence[str]:

@@ -16,7 +16,7 @@ from saddlepath.language.equations import (
     with_expectations,
 )
 from saddlepath.language.graph import Graph
-from saddlepath.language.linearity import classify, kink_notices
+from saddlepath.language.linearity import classify
 from saddlepath.language.text import plain
 from saddlepath.language.tokens import NAME, Cursor, tokenize
 from saddlepath.limits import Limits
@@ -93,7 +93,7 @@ class _Reader:
                 for name, (lower, upper) in (steady.get("bounds") or {}).items()
             },
             labels=self._labels(),
-            linear_notices=kink_notices(classify(self.graph, equations)[1]),
+            kinked=classify(self.graph, equations)[1],
         )
 
     def _declare(self, name: str, kind: str) -> None:

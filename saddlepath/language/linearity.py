@@ -5,7 +5,7 @@ import random
 from collections.abc import Sequence
 from typing import Any
 
-from saddlepath.errors import InvalidModel, Notice, listing
+from saddlepath.errors import InvalidModel
 from saddlepath.language.description import Equation
 from saddlepath.language.graph import Graph
 from saddlepath.language.primitives import COMPARISONS
@@ -41,11 +41,6 @@ def classify(graph: Graph, equations: Sequence[Equation]) -> tuple[list[Equation
         degrees[index] = degree
     curved = [equation for equation in equations if degrees[equation.residual] == _CURVED]
     return curved, [equation for equation in equations if equation.residual in kinked]
-
-
-def kink_notices(kinked: Sequence[Equation]) -> list[Notice]:
-    labels = listing((equation.label for equation in kinked), 3)
-    return [Notice("kink", f"A linear solution ignores the kink or jump in {labels}.")] if kinked else []
 
 
 def check_linear(graph: Graph, suspects: Sequence[Equation]) -> None:

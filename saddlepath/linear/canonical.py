@@ -14,7 +14,7 @@ from saddlepath.linear.lapack import Factored
 from saddlepath.linear.pattern import Pattern
 from saddlepath.linear.quadratic import Quadratic
 from saddlepath.linear.roots import NEAR_UNIT, Split, threshold_past_rounding, with_status
-from saddlepath.linear.scaling import matched_row_scales, quick_row_scales
+from saddlepath.linear.scaling import balanced_row_scales, matched_row_scales, quick_row_scales
 from saddlepath.linear.solution import Determinacy
 from saddlepath.linear.verification import Rule, complete, forward_error, refine, roots_of
 
@@ -28,6 +28,8 @@ DOUBLING_RESIDUAL = 1e-14
 MAX_RESIDUAL = 1e-10
 WARN_ABOVE_ERROR = 1e-7
 MAX_ERROR = 1e-3
+# Units this far apart would let rounding hide what one variable does to another.
+FAR_APART = 1e12
 # Points that no model has a reason to have among its roots.
 PROBES = (-0.8317, 1.4593)
 
@@ -60,13 +62,23 @@ def by_klein(system: Quadratic, threshold: float) -> Split:
 
 
 def solve_canonical(
-    pattern: Pattern, values: Array, method: str, algorithm: Algorithm, threshold: float
+    pattern: Pattern,
+    values: Array,
+    method: str,
+    algorithm: Algorithm,
+    threshold: float,
+    units: Array | None = None,
 ) -> Outcome:
-    """Run `algorithm`, which `method` names; for `auto`, only if doubling does not settle the matter."""
+    """Run `algorithm`, which `method` names; for `auto`, only if doubling does not settle the matter.
+
+    `units` are the variables' usual sizes, where the caller knows them to be far apart.
+    """
     shape = pattern.shape
     name = "klein" if method == "auto" else method
     with np.errstate(all="ignore"):  # an overflow ends as a failed check
-        system = Quadratic.scaled(pattern, values, quick_row_scales(pattern, values))
+        system = Quadratic.scaled(pattern, values, quick_row_scales(pattern, values, units))
+        if units is None and system.units.max() > FAR_APART * system.units.min():
+            system = Quadratic.scaled(pattern, values, balanced_row_scales(pattern, values))
         with suppress(NotConverged, MethodNotApplicable):
             if method == "auto" and shape.n_lagged + shape.n_led >= DOUBLING_FROM:
                 doubled = _by_doubling(system, threshold)

@@ -146,4 +146,5 @@ def _explosive_process(
                 found.append(f"{label} gives '{name}' a root of modulus {radius:.7g}")
     if not found:
         return None
-    return f"Whatever the rest of the model does, {listing(found, 4)}. Lower its persistence to 1 or less."
+    remedy = "Lower its persistence to 1 or less or, if it is a trend, detrend the model."
+    return f"Whatever the rest of the model does, {listing(found, 4)}. {remedy}"

@@ -6,9 +6,18 @@ from saddlepath.arrays import Array
 from saddlepath.linear.pattern import Pattern
 
 
-def quick_row_scales(pattern: Pattern, values: Array) -> Array:
-    sums = np.bincount(pattern.rows, np.abs(values) * pattern.on_variable, pattern.shape.size)
-    return _reciprocals(sums)
+def quick_row_scales(pattern: Pattern, values: Array, units: Array | None = None) -> Array:
+    weights = pattern.on_variable
+    if units is not None:
+        weights = np.append(units, np.zeros(pattern.shape.n_shocks))[pattern.owners]
+    return _reciprocals(np.bincount(pattern.rows, np.abs(values) * weights, pattern.shape.size))
+
+
+def balanced_row_scales(pattern: Pattern, values: Array) -> Array:
+    shape = pattern.shape
+    matrix = np.zeros((shape.size, shape.size + shape.n_shocks))
+    np.add.at(matrix, (pattern.rows, pattern.owners), np.abs(values))
+    return quick_row_scales(pattern, values, balanced_scales(matrix)[1][: shape.size])
 
 
 def column_scales(pattern: Pattern, values: Array) -> Array:
@@ -51,3 +60,18 @@ def matched_row_scales(pattern: Pattern, values: Array) -> Array:
 def _reciprocals(sums: Array) -> Array:
     scales: Array = np.ldexp(1.0, -np.frexp(sums)[1])
     return scales
+
+
+def balanced_scales(matrix: Array) -> tuple[Array, Array]:
+    """Scales for rows and columns that bring the logs of the nonzero entries nearest to 0.
+
+    This is least squares (Curtis and Reid, 1972), so the scaled matrix is the same in any units, and it
+    may be singular or not square. Each row is then scaled to an absolute sum of about 1.
+    """
+    present = (matrix != 0).astype(float)
+    logs = np.log2(np.abs(matrix), where=matrix != 0, out=np.zeros(matrix.shape))
+    shares = present / np.maximum(present.sum(axis=1), 1)[:, None]
+    normal = np.diag(present.sum(axis=0) + 1e-9) - present.T @ shares
+    exponents = np.linalg.solve(normal, shares.T @ logs.sum(axis=1) - logs.sum(axis=0))
+    columns = np.exp2(np.clip(np.round(exponents), -500, 500))
+    return _reciprocals(np.abs(matrix) @ columns), columns

@@ -42,3 +42,5 @@ class Solution:
     matrices: Mapping[str, Array] = field(default_factory=dict)  # in the letters of the form or method
     labels: Mapping[str, Sequence[str]] = field(default_factory=dict)  # names of their rows and columns
     notices: Sequence[Notice] = ()
+    # Of the variables and then the states, where some are far from ordinary in size.
+    units: Array | None = None

@@ -1,5 +1,9 @@
 """The stable solution of a linear or linearised model."""
 
+from collections.abc import Mapping
+
+import numpy as np
+
 from saddlepath.arrays import Array
 from saddlepath.errors import MethodNotApplicable
 from saddlepath.linear.blanchard_kahn import reduced_blanchard_kahn
@@ -20,15 +24,18 @@ def solve_linear(
     threshold: float = THRESHOLD,
     *,
     diagnose: bool = True,
+    units: Mapping[str, float] | None = None,
 ) -> Solution:
     """Solve `0 = E_t sum(value * name(t + lead))`, with one finite value for each term of the structure.
 
     `method` is `auto`, `klein`, `blanchard_kahn` or `uhlig`. A root is unstable above `threshold`. Without
     `diagnose`, a `NoUniqueSolution` has its code and counts, but names no cause and takes no further time.
+    `units` are the usual sizes of those variables that are far from ordinary.
     """
     pattern = structure.pattern
     algorithm = _algorithm(method, structure)
-    outcome = solve_canonical(pattern, structure.coefficients(values), method, algorithm, threshold)
+    sizes = np.array([units.get(name, 1.0) for name in pattern.names]) if units else None
+    outcome = solve_canonical(pattern, structure.coefficients(values), method, algorithm, threshold, sizes)
     if outcome.rule is None:
         if not diagnose:
             raise undiagnosed(outcome.determinacy)
@@ -53,6 +60,7 @@ def solve_linear(
         matrices=matrices,
         labels=labels,
         notices=outcome.notices,
+        units=None if sizes is None else sizes[np.append(structure.shown_rows, structure.state_rows)],
     )
 
 

@@ -47,7 +47,7 @@ class Gaps:
                     exposed.add(index)
         return list(dict.fromkeys(names))
 
-    def check(self, needed: Mapping[str, int]) -> list[Notice]:
+    def check(self, needed: Mapping[str, int], in_transition: bool = False) -> list[Notice]:
         """Refuse the model if a needed value is unknown; otherwise give the warnings that apply."""
         description = self._description
         if missing := self.behind(needed):
@@ -62,7 +62,7 @@ class Gaps:
             reason = next(iter(lost.values())).reason
             message = f"The steady state of {listing(lost)} is searched for unaided: {reason}."
             notices.append(Notice("guess_skipped", message))
-        return notices + self._reach(needed)
+        return notices + self._reach(needed, in_transition)
 
     def _barrier(self, gap: Gap) -> Notice:
         if not self._given:
@@ -71,16 +71,21 @@ class Gaps:
         message = f"Parameters that the request does not pass keep the values in the file: {gap.reason}."
         return Notice("statement_skipped", message)
 
-    def _reach(self, needed: Mapping[str, int]) -> list[Notice]:
+    def _reach(self, needed: Mapping[str, int], in_transition: bool) -> list[Notice]:
         """Warnings about overrides that reach less than their author may think."""
         description, experiment = self._description, self._description.experiment
         if not self._given:
             return []
         roots = [*needed.values(), *description.guesses.values(), *description.closed_form.values()]
         roots += [node for node, _ in description.guards] + list((experiment.history or {}).values())
-        roots += experiment.start.values()
-        roots += [node for shock in experiment.shocks for node in shock.values]
-        roots += [node for stage in experiment.stages for node in stage.values.values()]
+        if in_transition:
+            roots += experiment.start.values()
+            roots += [node for shock in experiment.shocks for node in shock.values]
+            roots += [node for stage in experiment.stages for node in stage.values.values()]
+        if in_transition and (experiment.periods or any(s.kind == "endval" for s in experiment.stages)):
+            # Each of its steady states is found at the parameter values in force there.
+            earlier = (item for stage in experiment.stages for item in stage.parameters.items())
+            roots += [node for name, node in earlier if name in needed]
         nodes = [description.graph.nodes[index] for index in self._under(roots)]
         used = {node[2][0] for node in nodes if self._is_given(node)}
         stale = {node[2][0] for node in nodes if node[0] == "assigned" and not self._is_override(node[2])}

@@ -104,6 +104,11 @@ class Model:
         self._variants = [model, *self._variants[: _KEPT_VARIANTS - 1]]
         return model._setting(overrides, model._values(overrides))
 
+    def transition_notices(self, overrides: Mapping[str, float]) -> list[Notice]:
+        """In place of a setting's own: a transition reads more of the file than a solution does."""
+        gaps = Gaps(self.description, overrides)
+        return [*self.description.notices, *gaps.check(self._needed, in_transition=True)]
+
     def steady_expressions(self, texts: Sequence[str], field: str) -> Callable[[Setting, Array], Array]:
         """Expressions of variables and parameters, as a function of a setting and its steady state."""
         description, graph = self.description, Graph()

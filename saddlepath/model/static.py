@@ -74,5 +74,29 @@ class StaticSystem:
         """Gives the terms and their derivatives."""
         return Differentiated(self._inputs, [self._terms])
 
+    @cached_property
+    def lagged(self) -> Array:
+        """Whether the dynamic equations hold each variable with a lag."""
+        names = {name for name, lead in self._in_dynamics("variable") if lead < 0}
+        return np.array([name in names for name in self.description.variables])
+
+    @cached_property
+    def own_means(self) -> Array:
+        """Whether they hold its `steady_state()`."""
+        return np.isin(self.description.variables, self._in_dynamics("steady"))
+
+    def _in_dynamics(self, op: str) -> list[Any]:
+        return self.description.graph.payloads([each.residual for each in self.description.equations], op)
+
     def sum_by_equation(self, values: Array) -> Array:
         return np.bincount(self.term_equations, values, self.size)
+
+    def with_expectations(self, x: Array, exogenous: Array, parameters: Array) -> Array:
+        """What was expected of values that stand still is those values. Inner expectations come first."""
+        x = x.copy()
+        for hidden in range(len(self.description.declared), self.size):
+            x[hidden] = 0.0
+            x[hidden] = np.nan_to_num(
+                -self.residuals(x, exogenous, parameters)[0][hidden], posinf=0, neginf=0
+            )
+        return x

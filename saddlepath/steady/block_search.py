@@ -15,6 +15,7 @@ from saddlepath.steady.view import Block, View
 
 _SPREADS = (0.3, 1.0, 0.1, 2.0)
 _REDRAWS = 60
+_LEVEL_STEPS = 3
 _SCHEDULE = Schedule(temperature=1.0, cooling=0.8, draws=30, reductions=25, radius=0.1)
 _ANNEALING_REACH = 7.0
 
@@ -28,9 +29,10 @@ class Stuck:
 
 class BlockSearch:
     def __init__(self, problem: Problem, start: Array, rng: np.random.Generator, budget: Budget) -> None:
-        self.problem, self._start, self._rng, self._budget = problem, start, rng, budget
+        self.problem, self._start, self._rng, self.budget = problem, start, rng, budget
         self.signs = infer_signs(problem, rng)
         self.blocks = triangular_blocks(problem, self.signs, rng)
+        self._on_pole = np.isinf(problem.point(start).residuals) & self.signs.one_sided
         self.stuck: Stuck | None = None  # the furthest that any pass came
 
     def by_blocks(self, attempts: range, annealing: bool = False) -> Array | None:
@@ -38,7 +40,7 @@ class BlockSearch:
         point, solved = self.problem.point(self._start), 0
         for block in self.blocks:
             if _error(point, block) > 1e-13:
-                point = self._solve(block, point, attempts, annealing)
+                point = self.solve(block, point, attempts, annealing)
             if _error(point, block) > ACCEPTED:
                 stuck = self.stuck
                 if not stuck or (solved, -_error(point, block)) > (
@@ -55,18 +57,31 @@ class BlockSearch:
         block = whole(self.problem)
         if held is not None:
             block = Block(block.equations, np.setdiff1d(block.variables, held))
-        return self._solve(block, self.problem.point(self._start), attempts, False).x
+        return self.solve(block, self.problem.point(self._start), attempts).x
 
-    def _solve(self, block: Block, point: Point, attempts: range, annealing: bool) -> Point:
+    def solve(self, block: Block, point: Point, attempts: range, annealing: bool = False) -> Point:
         best = point
         for attempt in [*attempts, *([-1] if annealing else [])]:
             view = self._annealed(block, best.x) if attempt < 0 else self._view(block, point.x, attempt)
-            found = self.problem.point(levenberg(view, self._budget))
+            found = self.problem.point(levenberg(view, self.budget))
+            if attempt == 0 and len(block.variables) == 1 and _error(found, block) > ACCEPTED:
+                found = self._in_levels(block, point) or found
             if _misfit(found, block) < _misfit(best, block) or _error(found, block) <= ACCEPTED:
                 best = found
-            if _error(best, block) <= ACCEPTED or self._budget.spent:
+            if _error(best, block) <= ACCEPTED or self.budget.spent:
                 break
         return best
+
+    def _in_levels(self, block: Block, point: Point) -> Point | None:
+        """Plain Newton steps on one equation, which reach a variable of any size if it enters linearly."""
+        problem, (row,), (variable,) = self.problem, block.equations, block.variables
+        entry = (problem.rows == row) & (problem.columns == variable)
+        for _ in range(_LEVEL_STEPS):
+            x = point.x.copy()
+            x[variable] -= point.residuals[row] / point.derivatives[entry].sum()
+            point = problem.point(problem.clip(x))
+        keeps_sign = point.x[variable] > 0 or not self.signs.positive[variable]
+        return point if keeps_sign and _error(point, block) <= ACCEPTED else None
 
     def _view(self, block: Block, x: Array, attempt: int) -> View:
         signs, x = self.signs, x.copy()
@@ -81,12 +96,20 @@ class BlockSearch:
         return View(self.problem, block, self._defined(block, x, logs), logs, ratios & (attempt % 6 != 5))
 
     def _defined(self, block: Block, x: Array, logs: Array) -> Array:
-        """Draw again the variables of each equation that has no value, as `log(1 - hours)` at `hours = 1`."""
+        """Draw again the variables of each equation that has no value, as `log(1 - hours)` at `hours = 1`.
+
+        If the start is on a pole, as in `c/(1 - hours) = w`, the side where no terms cancel is no better.
+        """
         problem = self.problem
         own = np.isin(problem.columns, block.variables) & np.isin(problem.rows, block.equations)
         for redraw in range(_REDRAWS):
-            self._budget.spend(0)
-            variables = problem.columns[own & np.isinf(problem.point(x).errors)[problem.rows]]
+            self.budget.spend(0)
+            unusable = np.isinf(problem.point(x).errors)
+            if self._on_pole.any() and redraw < _REDRAWS / 2:
+                terms = problem.terms(x)[0]
+                above, below = (problem.static.sum_by_equation(terms * sign > 0) for sign in (1, -1))
+                unusable |= self._on_pole & (above * below == 0)
+            variables = problem.columns[own & unusable[problem.rows]]
             if not variables.size:
                 break
             x[variables] = draw(problem, logs, self._rng, 0.5 + redraw / 15)[variables]
@@ -97,7 +120,7 @@ class BlockSearch:
         view = self._view(block, x, 0)
 
         def objective(z: Array) -> float:
-            self._budget.spend(0)
+            self.budget.spend(0)
             residuals = view.evaluate(z)[0]
             return math.log1p(residuals @ residuals)
 

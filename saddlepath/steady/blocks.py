@@ -51,7 +51,7 @@ def _dependence(problem: Problem, signs: Signs, rng: np.random.Generator) -> Arr
         )
         residuals, jacobian = view.evaluate(view.start)
         finite = np.isfinite(residuals + jacobian.sum(axis=1))
-        pattern[finite] |= np.abs(jacobian[finite]) > 1e-13
+        pattern[finite] |= ((np.abs(jacobian) > 1e-13) | view.faint(view.start))[finite]
         seen |= finite
     pattern[~seen] = written[~seen]
     return pattern

@@ -11,7 +11,7 @@ from saddlepath.model.symbolic import of_constant_values
 from saddlepath.steady.problem import Problem
 
 _FAULTS = {
-    "log": "takes the log of",
+    **dict.fromkeys(("log", "log_real", "log10", "log2"), "takes the log of"),
     "sqrt": "takes the root of",
     "pow": "takes a power of",
     "div": "divides by",
@@ -30,6 +30,10 @@ def why_undefined(problem: Problem, row: int, x: Array) -> str:
     op, children, _ = graph.nodes[
         next((node for node in nodes if not math.isfinite(values[node])), graph.zero)
     ]
+    if op == "zero_if_real":
+        # The logs of a sum are complex, and their imaginary parts do not cancel.
+        logs = (graph.nodes[node] for node in graph.reachable(children))
+        op, children = "log", next(of for op, of, _ in logs if op == "log_imaginary" and values[of[0]] < 0)
     if op not in _FAULTS:
         return "has no finite value"
     argument = children[-1 if op == "div" else 0]

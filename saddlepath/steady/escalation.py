@@ -2,20 +2,23 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from saddlepath.arrays import Array
-from saddlepath.errors import NoSteadyState
+from saddlepath.errors import SaddlepathError
 from saddlepath.steady import failure
 from saddlepath.steady.block_search import BlockSearch
 from saddlepath.steady.blocks import whole
+from saddlepath.steady.causes import Vanishing, bound_binds
 from saddlepath.steady.newton import newton
 from saddlepath.steady.problem import ACCEPTED, Budget, Point, Problem
-from saddlepath.steady.result import SteadyState
+from saddlepath.steady.result import SteadyOptions, SteadyState
 
 _RESTARTS = 6
 _OTHER_STARTS = 10
+_LARGE = 300
 _SHORTEST_STRIDE = 1 / 64
 
 
@@ -35,7 +38,7 @@ def continuation(problem: Problem, baseline: Baseline) -> Array | None:
         share = min(done + stride, 1.0)
         exogenous = share * problem.exogenous + (1 - share) * baseline.exogenous
         parameters = share * problem.parameters + (1 - share) * baseline.parameters
-        between = Problem(problem.static, problem.shape, exogenous, parameters)
+        between = problem.at(exogenous, parameters)
         point = newton(between, between.point(x), iterations=8)
         if point.error <= ACCEPTED:
             x, done, stride = point.x, share, 1.5 * stride
@@ -47,9 +50,15 @@ def continuation(problem: Problem, baseline: Baseline) -> Array | None:
 class Escalation:
     """Gives ever more costly candidates, each with the name of the way that found it."""
 
-    def __init__(self, problem: Problem, start: Array, seed: int, quick: bool) -> None:
-        self._problem, self._start, self._seed, self._quick = problem, start, seed, quick
+    def __init__(self, problem: Problem, start: Array, options: SteadyOptions) -> None:
+        self._problem, self._start, self._seed, self._quick = problem, start, options.seed, options.quick
+        self._hybrid = options.method == "hybrid"
         self._search: BlockSearch | None = None
+        self._cut_short = False
+
+    @cached_property
+    def budget(self) -> Budget:
+        return Budget(4000 + (2000 if self._hybrid else 500) * self._problem.size)
 
     def candidates(self, baseline: Baseline | None) -> Iterator[tuple[str, Array]]:
         return ((way, x) for way, x in self._attempts(baseline) if x is not None)
@@ -62,7 +71,7 @@ class Escalation:
                 raise proof
             if baseline:
                 yield "continuation", continuation(problem, baseline)
-        budget = Budget(4000 + 500 * problem.size)
+        budget = self.budget
         search = self._search = BlockSearch(problem, self._start, np.random.default_rng(self._seed), budget)
         yield "blocks", search.by_blocks(range(2 if self._quick else 1))
         if self._quick:
@@ -74,6 +83,8 @@ class Escalation:
             yield "annealing" if annealing else "restarts", search.by_blocks(attempts, annealing)
             yield "restarts", search.at_once(range(1 + first // _RESTARTS, 2 + first // _RESTARTS))
             if budget.spent:
+                # A failure says something about the equations only after a fair number of tries.
+                self._cut_short = first == 0 and problem.size > _LARGE
                 return
 
     def others(self) -> Iterator[tuple[str, Array]]:
@@ -90,8 +101,12 @@ class Escalation:
             if budget.spent:
                 return
 
-    def explanation(self, nearest: Point) -> NoSteadyState:
+    def explanation(self, nearest: Point) -> SaddlepathError:
         problem, search = self._problem, self._search
+        if not self._quick and (cause := bound_binds(problem) or Vanishing(problem).cause()):
+            return cause
+        if self._cut_short or self.budget.timed_out:
+            return failure.out_of_time(problem)
         if search is None or search.stuck is None:
             return failure.not_found(problem, whole(problem), nearest)
         if not self._quick and (

@@ -1,11 +1,13 @@
 """Says why there is no steady state, in the user's names."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
 from saddlepath.arrays import Array
-from saddlepath.errors import NoSteadyState, counted, listing
+from saddlepath.errors import NoSteadyState, OutOfTime, apart, counted, listing
+from saddlepath.model.static import StaticSystem
 from saddlepath.steady.blocks import whole
 from saddlepath.steady.domain import why_undefined
 from saddlepath.steady.problem import Point, Problem
@@ -13,7 +15,7 @@ from saddlepath.steady.signs import draw
 from saddlepath.steady.view import Block, View
 
 _NAMED = 3
-_DRIFT_HINT = "Detrend the model, write it in growth rates, or set the drift to zero."
+TREND_HINT = "Detrend the model, write it in growth rates, or set the drift to zero."
 
 
 def worst(
@@ -45,13 +47,57 @@ def not_found(problem: Problem, block: Block, point: Point) -> NoSteadyState:
     order = np.argsort(-errors, kind="stable")
     equations = block.equations[order[errors[order] >= 1e-3 * errors.max()]].tolist()
     detail = f"No steady state was found. The block of {counted(len(errors), 'equation')} for {names} fails:"
-    hint = "Check these equations and their parameters. If they are right, give guesses or bounds."
+    static = problem.static
+    hint = "Check these equations and their parameters. If they are right, give guesses"
+    hint += ", or widen the bounds." if static.description.bounds else " or bounds."
+    at_bound = [i for i in block.variables.tolist() if point.x[i] in (static.lower[i], static.upper[i])]
+    if stopped := [f"{_names(problem, [i])[0]} = {point.x[i]:.15g}" for i in at_bound]:
+        hint = f"The search stops at a bound: {listing(stopped)}. {hint}"
+    if cancelled := _cancelling(problem, block, equations[0], point):
+        name, label = static.description.variables[cancelled[0]], static.equations[cancelled[1]].label
+        growth = f"At constant values {name} cancels from {label}, so that equation sets a growth rate."
+        hint = f"{growth} If the model has a trend, detrend it. {hint}"
     vanishing = problem.shape.positive & (np.abs(point.x) < 1e-10)
     exploding = np.abs(point.x) > 1e10
     for limit, reached in (("zero", vanishing), ("infinity", exploding)):
         if running := [index for index in block.variables.tolist() if reached[index]]:
             hint = f"The search drives {listing(_names(problem, running))} toward {limit}. {hint}"
     return worst(problem, point, equations, f"{detail} at best,", hint, block.variables.tolist())
+
+
+def _cancelling(problem: Problem, block: Block, worst_row: int, point: Point) -> tuple[int, int] | None:
+    """A variable, and an equation that holds it at several dates but is not moved by it at rest."""
+    description = problem.static.description
+    effects = np.abs(point.derivatives) * np.maximum(np.abs(point.x), 1e-3)[problem.columns]
+    felt = ~(effects <= 1e-12 * problem.own_scale(point)[problem.rows])
+    # Such a variable is left to whichever equation is spare, so its own may lie outside the block.
+    spare = np.setdiff1d(block.variables, problem.columns[felt & np.isin(problem.rows, block.equations)])
+    for row in [worst_row, *(range(problem.size) if spare.size else ())]:
+        dates = description.graph.payloads([problem.static.equations[row].residual], "variable")
+        counts, moved = Counter(name for name, _ in dates), problem.columns[felt & (problem.rows == row)]
+        for index in range(problem.size) if row == worst_row else spare.tolist():
+            if counts[description.variables[index]] > 1 and index not in moved:
+                return index, row
+    return None
+
+
+def outside_bounds(static: StaticSystem, x: Array) -> dict[str, str]:
+    """For each such variable, words like 'k = 7.9 is above its upper bound of 5'."""
+    found = {}
+    names = static.description.variables
+    for name, value, lower, upper in zip(names, x, static.lower, static.upper, strict=True):
+        if value < lower or value > upper:
+            side, bound = ("above its upper", upper) if value > upper else ("below its lower", lower)
+            found[name] = f"{name} = {apart(value, bound)[0]} is {side} bound of {bound:.15g}"
+    return found
+
+
+def out_of_time(problem: Problem) -> OutOfTime:
+    return OutOfTime(
+        f"Time ran out: the search for a steady state of {counted(problem.size, 'equation')} reached its "
+        "limit. That says nothing about whether there is one.",
+        hint="Give guesses or a closed form, so that less has to be searched for.",
+    )
 
 
 def degenerate(problem: Problem, point: Point) -> NoSteadyState | None:
@@ -106,7 +152,7 @@ def impossible(problem: Problem, logs: Array, ratios: Array) -> NoSteadyState | 
     )
     return NoSteadyState(
         f"{detail} This is a unit root with drift in {listing(moving)}." if moving else detail,
-        hint=_DRIFT_HINT if moving else "The equations contradict one another; check their constants.",
+        hint=TREND_HINT if moving else "The equations contradict one another; check their constants.",
         place=equations[0].place,
         equations=[row + 1 for row in guilty],
         variables=names,

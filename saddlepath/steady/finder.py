@@ -10,7 +10,6 @@ from saddlepath.errors import Notice, SaddlepathError, listing
 from saddlepath.model.model import Model, Setting
 from saddlepath.steady import given
 from saddlepath.steady.escalation import Baseline
-from saddlepath.steady.newton import newton
 from saddlepath.steady.problem import ACCEPTED, problem_of
 from saddlepath.steady.result import SteadyOptions, SteadyState
 from saddlepath.steady.search import Search
@@ -38,36 +37,30 @@ def find_steady_state(
 
 def _from_closed_form(setting: Setting, options: SteadyOptions, start: Array | None) -> SteadyState:
     description, closed = setting.model.description, ~np.isnan(setting.closed_form)
-    complete = bool(closed.all())
+    complete = bool(closed[: len(description.declared)].all())
     given.require_real(setting)
-    x = (
-        setting.closed_form
-        if complete
-        else np.where(closed, setting.closed_form, np.nan_to_num(setting.guess))
-    )
+    x = setting.closed_form
+    if not closed.all():
+        x = np.where(closed, x, np.nan_to_num(setting.guess))
+        x = setting.model.static.with_expectations(x, setting.exogenous, setting.parameters)
     if description.unchecked:
         return given.unchecked(setting, x)
     if complete and (found := given.exact(setting, x)):
         return found
     problem = problem_of(setting)
     point = problem.point(x)
-    if (complete or point.error <= ACCEPTED) and (found := given.tolerated(problem, point, "closed_form")):
+    pinned = description.set_by_closed_form.intersection(setting.overrides)
+    if complete and (found := given.tolerated(problem, point, "closed_form")):
         return found
     search = Search(setting, options, np.where(closed, x, setting.guess))
-    if pinned := description.set_by_closed_form.intersection(setting.overrides):
+    if pinned and (complete or point.error > ACCEPTED):
         found = search.run(start)
         message = f"The request sets {listing(sorted(pinned))}, which the closed form would set. "
         message += "The closed form no longer holds, so the steady state was searched for."
         return replace(found, notices=[*found.notices, Notice("closed_form_replaced", message)])
-    if not complete:
-        point = newton(
-            problem, problem.point(search.guess if start is None else np.where(closed, x, start)), held=closed
-        )
-        if point.error > ACCEPTED:
-            point = newton(problem, problem.point(np.where(closed, x, search.run(start).values)), held=closed)
-        if found := given.tolerated(problem, point, "closed_form+newton"):
-            return found
-    raise given.wrong_closed_form(problem, point)
+    if complete:
+        raise given.wrong_closed_form(problem, point)
+    return search.complete(closed, start)
 
 
 def _baseline(model: Model) -> Baseline | None:

@@ -10,6 +10,7 @@ from saddlepath.model.model import Setting
 from saddlepath.steady import failure
 from saddlepath.steady.problem import ACCEPTED, Point, Problem, problem_of
 from saddlepath.steady.result import SteadyState
+from saddlepath.steady.rounding import without_noise
 
 # Dynare takes a steady state whose residuals are below this, so files with rounded values rely on it.
 _DYNARE_TOLERANCE = 1e-5
@@ -28,8 +29,19 @@ def exact(setting: Setting, x: Array) -> SteadyState | None:
     """The quick check, which needs no derivative."""
     residuals, magnitudes = setting.model.static.residuals(x, setting.exogenous, setting.parameters)
     largest = float(np.abs(residuals).max())
-    holds = (np.abs(residuals) - 1e-11 * magnitudes).max() <= 1e-15
+    excess = (np.abs(residuals) - 1e-11 * magnitudes).max()
+    holds = excess <= 0 or (excess <= 1e-15 and _is_rounding(problem_of(setting), x))
     return SteadyState(x, largest, "closed_form") if holds else None
+
+
+def _is_rounding(problem: Problem, x: Array) -> bool:
+    """Whether tiny residuals are rounding, and not large errors in small units."""
+    point = problem.point(x)
+    errors = problem.own_errors(point)
+    if errors.max() > ACCEPTED:
+        errors = problem.own_errors(without_noise(problem, point, heed_guesses=False))
+    # Where a derivative has no value, the solver will name it.
+    return bool(((errors <= ACCEPTED) | np.isinf(point.errors)).all())
 
 
 def unchecked(setting: Setting, x: Array) -> SteadyState:
@@ -53,15 +65,23 @@ def unchecked(setting: Setting, x: Array) -> SteadyState:
 
 def tolerated(problem: Problem, point: Point, found_by: str) -> SteadyState | None:
     """The point if it solves; with a warning if Dynare would take it and it is near in relative terms too."""
-    residuals = np.abs(point.residuals)
-    largest = float(residuals.max())
-    if point.error <= ACCEPTED:
+    largest = float(np.abs(point.residuals).max())
+    if point.error <= ACCEPTED and _is_rounding(problem, point.x):
         return SteadyState(point.x, largest, found_by)
-    if not (largest <= _DYNARE_TOLERANCE and point.error <= _ROUGH_ERROR):
+    if not (point.error <= ACCEPTED or (largest <= _DYNARE_TOLERANCE and point.error <= _ROUGH_ERROR)):
         return None
-    label = problem.static.equations[int(np.argmax(residuals))].label
-    message = f"The steady state holds only roughly: {label} is off by {largest:.3g}. Are values rounded?"
-    return SteadyState(point.x, largest, found_by, [Notice("steady_state_approximate", message)])
+    return SteadyState(point.x, largest, found_by, [approximate(problem, point)])
+
+
+def approximate(problem: Problem, point: Point) -> Notice:
+    residuals, errors = np.abs(point.residuals), problem.own_errors(point)
+    row = int(np.argmax(np.where(errors > ACCEPTED, residuals, 0.0)))
+    message = f"The steady state holds only roughly: {problem.static.equations[row].label} is off by "
+    if errors[row] > _ROUGH_ERROR:
+        message += f"{residuals[row]:.3g}. That is large beside its terms: if they are not zero, it is wrong."
+    else:
+        message += f"{residuals[row]:.3g}. Are values rounded?"
+    return Notice("steady_state_approximate", message)
 
 
 def wrong_closed_form(problem: Problem, point: Point) -> NoSteadyState:

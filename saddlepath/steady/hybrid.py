@@ -18,7 +18,9 @@ _FIRST_DRAWS = 500
 _REACH = 4.0
 
 
-def hybrid_candidates(problem: Problem, start: Array, seed: int) -> Iterator[tuple[str, Array]]:
+def hybrid_candidates(
+    problem: Problem, start: Array, seed: int, budget: Budget
+) -> Iterator[tuple[str, Array]]:
     """Anneal `F'F` in a box, stop before it freezes, and run Powell's dogleg from the last points accepted.
 
     Each round yields the points where the dogleg converged, smallest `F'F` first. The box is the model's
@@ -27,7 +29,7 @@ def hybrid_candidates(problem: Problem, start: Array, seed: int) -> Iterator[tup
     # Loaded here because it takes longer than a whole solution.
     from scipy.optimize import root
 
-    rng, budget, static = np.random.default_rng(seed), Budget(4000 + 2000 * problem.size), problem.static
+    rng, static = np.random.default_rng(seed), problem.static
     positive = infer_signs(problem, rng).positive
     start = np.where(positive & (start <= 0), problem.default(), start)
     view = View(problem, whole(problem), start, positive, np.zeros(problem.size, bool))

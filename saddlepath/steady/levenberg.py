@@ -12,7 +12,7 @@ from saddlepath.steady.view import View
 _ITERATIONS = 200
 _PATIENCE = 15
 _LONGEST_LOG_STEP = 3.0
-_LARGEST_LOG = 60.0
+_LARGEST_LOG = 600.0
 
 
 def levenberg(view: View, budget: Budget) -> Array:

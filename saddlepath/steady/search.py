@@ -6,15 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from saddlepath.arrays import Array
-from saddlepath.errors import Notice, listing
+from saddlepath.errors import Notice
 from saddlepath.model.model import Setting
 from saddlepath.steady import given
+from saddlepath.steady.acceptance import accept
 from saddlepath.steady.choice import SEVERAL, choose
 from saddlepath.steady.escalation import Baseline, Escalation
+from saddlepath.steady.free_levels import UNIT_ROOT, FreeLevels, has_dynamics
 from saddlepath.steady.hybrid import hybrid_candidates
-from saddlepath.steady.newton import free_if_solved, newton
-from saddlepath.steady.problem import ACCEPTED, problem_of
+from saddlepath.steady.newton import newton
+from saddlepath.steady.problem import ACCEPTED, Point, problem_of
 from saddlepath.steady.result import SteadyOptions, SteadyState
+from saddlepath.steady.rounding import without_noise
 
 Candidates = Iterator[tuple[str, Array]]
 
@@ -24,20 +27,25 @@ class Search:
         self._setting, self._options = setting, options
         problem = self._problem = problem_of(setting)
         known = np.isfinite(guesses)
-        self.guess = problem.clip(guesses if known.all() else np.where(known, guesses, problem.default()))
+        self.guess = problem.start = problem.with_expectations(
+            problem.clip(guesses if known.all() else np.where(known, guesses, problem.default()))
+        )
         as_dynare = setting.model.description.missing_guess_is_zero and not options.from_scratch
         self._as_given = self._nearest = problem.point(
-            np.where(known, guesses, 0.0) if as_dynare else self.guess
+            problem.with_expectations(np.where(known, guesses, 0.0)) if as_dynare else self.guess
         )
-        self._guessed = bool(known.any())
-        self._guided = self._guessed or (as_dynare and self._as_given.error < np.inf)
-        self._escalation = Escalation(problem, self.guess, options.seed, options.quick)
+        self._guesses, self._guessed = guesses, bool(known.any())
+        self._from_zero = as_dynare and self._as_given.error < np.inf
+        self._guided = self._guessed or self._from_zero
+        self._escalation = Escalation(problem, self.guess, options)
+        self._without_dynamics: SteadyState | None = None
 
     def run(
         self, start: Array | None = None, baseline_of: Callable[[], Baseline | None] | None = None
     ) -> SteadyState:
         if self._options.method == "hybrid":
-            found = self._first(hybrid_candidates(self._problem, self.guess, self._options.seed))
+            budget = self._escalation.budget
+            found = self._first(hybrid_candidates(self._problem, self.guess, self._options.seed, budget))
         elif not (found := self._first(self._at_hand(start))) and not self._options.local:
             baseline = baseline_of() if baseline_of else None
             found = (
@@ -45,6 +53,7 @@ class Search:
                 or self._rounded()
                 or self._afar(baseline)
                 or self._degenerate()
+                or self._without_dynamics
             )
             if found and baseline and found.found_by == "continuation" and _has(baseline.steady, SEVERAL):
                 message = "At its own parameter values the model has more than one steady state. "
@@ -55,15 +64,19 @@ class Search:
         return found
 
     def _at_hand(self, start: Array | None) -> Candidates:
-        if self._as_given.error <= ACCEPTED:
+        if self._start_solves():
             yield "guess", self._as_given.x
         if start is not None:
             yield "newton", start
 
+    def _start_solves(self) -> bool:
+        problem, point = self._problem, self._as_given
+        return point.error <= ACCEPTED and problem.own_errors(without_noise(problem, point)).max() < 1e-6
+
     def _nearby(self, baseline: Baseline | None) -> Candidates:
         """Guesses that work come first: they choose among several steady states as the author meant."""
         own_guesses_failed = baseline and baseline.steady.found_by not in ("guess", "newton")
-        baseline_first = baseline and own_guesses_failed and not _has(baseline.steady, "unit_root")
+        baseline_first = baseline and own_guesses_failed and not _has(baseline.steady, UNIT_ROOT)
         if baseline and baseline_first:
             yield "continuation", baseline.steady.values
         if self._guided or self._is_linear():
@@ -89,22 +102,46 @@ class Search:
             point = newton(
                 problem, self._as_given if x is self._as_given.x else problem.point(problem.clip(x))
             )
-            free = free_if_solved(problem, point, self.guess)
-            if free is not None:
-                yield SteadyState(
-                    point.x + 0.0, float(np.abs(point.residuals).max()), found_by, self._free(free)
-                )
-            elif point.error <= self._nearest.error:
-                self._nearest = point
+            if not (steady := self._steady(point, found_by)):
+                self._nearest = min(point, self._nearest, key=lambda each: each.error)
+            elif has_dynamics(problem, steady.values):
+                yield steady
+            else:
+                self._without_dynamics = self._without_dynamics or steady
 
-    def _free(self, free: Array) -> list[Notice]:
-        if not free.size:
-            return []
-        names = listing(self._setting.model.description.variables[index] for index in free)
-        message = (
-            f"The steady state is not unique: the static equations leave {names} free, as a unit root does. "
-        )
-        return [Notice("unit_root", message + "The guesses choose the point.")]
+    def _steady(self, point: Point, found_by: str, held: Array | None = None) -> SteadyState | None:
+        problem = self._problem
+        if not (found := accept(problem, point, held)):
+            return None
+        notices: list[Notice] = []
+        if found.linear.nullity:
+            levels = FreeLevels(problem, self._guesses, held)
+            found, notices = levels.settle(found, found_by == "guess", self._from_zero)
+        if found.rough:
+            notices.append(given.approximate(problem, found.point))
+        return SteadyState(found.point.x + 0.0, float(np.abs(found.point.residuals).max()), found_by, notices)
+
+    def complete(self, closed: Array, start: Array | None) -> SteadyState:
+        """Solve for the variables that a closed form leaves out, with the `closed` ones held."""
+        problem, point = self._problem, self._as_given
+
+        def starts() -> Iterator[Array]:
+            yield self.guess if start is None else start
+            yield self.run(start).values
+
+        found = self._steady(point, "guess", closed) if self._start_solves() else None
+        if found and has_dynamics(problem, found.values):
+            return replace(found, found_by="closed_form")
+        for x in starts():
+            point = newton(problem, problem.point(np.where(closed, self._guesses, x)), held=closed)
+            found = self._steady(point, "closed_form+newton", closed)
+            if found and has_dynamics(problem, found.values):
+                return found
+        if not found and point.error > ACCEPTED:
+            found = given.tolerated(problem, point, "closed_form+newton")
+        if not found:
+            raise given.wrong_closed_form(problem, point)
+        return found
 
     def _rounded(self) -> SteadyState | None:
         """With a unit root, rounded parameters can leave no exact steady state beside the guesses."""

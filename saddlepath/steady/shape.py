@@ -5,61 +5,90 @@ from dataclasses import dataclass
 import numpy as np
 
 from saddlepath.arrays import Array
+from saddlepath.language.graph import Graph, Node
 from saddlepath.language.primitives import COMPARISONS
 from saddlepath.model.static import StaticSystem
 
 _KINKS = {"select", "abs", "sign", "floor", "ceil", *COMPARISONS.values()}
+_LOGS = ("log", "log_real", "log10", "log2")
+_WITHOUT_POLES = {"add", "sub", "neg", "mul", "exp", *_KINKS}
 
 
 @dataclass(frozen=True)
 class Shape:
     positive: Array  # variables under a log, a root or a fractional power, or in a denominator
+    positive_in_dynamics: Array  # those that are so only between dates, as in p/p(-1)
     exponents: Array  # variables x that appear as exp(x)
     default: Array  # where a search starts without a guess
     kinked: Array  # equations that are smooth only piecewise
+    log_terms: Array  # terms with a log as a factor, whose sign depends on the units
+    has_poles: bool  # whether some function of the variables can become infinite
     anchored: Array  # variables measured against a parameter, as in (pi/pibar)^phi or log(g/gbar)
     anchors: Array  # those parameters
 
 
-def shape_of(static: StaticSystem) -> Shape:
-    graph, variables = static.description.graph, static.description.variables
-    order = graph.reachable(static.term_nodes)
-    varying: set[int] = set()
-    kinked: set[int] = set()
-    for index in order:
-        op, children, _ = graph.nodes[index]
-        if op == "variable" or not varying.isdisjoint(children):
-            varying.add(index)
-            if op in _KINKS or not kinked.isdisjoint(children):
-                kinked.add(index)
+class _Roles:
+    """The nodes under `roots`, by what the operations above them ask of their values."""
 
-    positive: set[int] = set()
-    factors: set[int] = set()  # a start at zero would hide what they multiply
-    for index in reversed(order):
+    def __init__(self, graph: Graph, roots: list[int]) -> None:
+        self._graph, self.order = graph, graph.reachable(roots, _is_guard)
+        self.varying: set[int] = set()
+        self.kinked: set[int] = set()
+        self.positive: set[int] = set()
+        self.factors: set[int] = set()  # a start at zero would hide what they multiply
+        self.logs: set[int] = set()
+        self.has_poles = False
+        for index in self.order:
+            op, children, _ = node = graph.nodes[index]
+            if op in ("variable", "steady") or not (self.varying.isdisjoint(children) or _is_guard(node)):
+                self.varying.add(index)
+                if op in _KINKS or not self.kinked.isdisjoint(children):
+                    self.kinked.add(index)
+                if op in _LOGS or (op in ("mul", "div", "neg") and not self.logs.isdisjoint(children)):
+                    self.logs.add(index)
+                if children and op not in _WITHOUT_POLES:
+                    self.has_poles |= op != "div" or children[1] in self.varying
+        for index in reversed(self.order):
+            self._pass_down(index)
+
+    def _pass_down(self, index: int) -> None:
+        graph, positive, factors = self._graph, self.positive, self.factors
         op, children, _ = graph.nodes[index]
-        if op in ("log", "sqrt") or (op == "pow" and not (graph.constant(children[1]) or 0.5).is_integer()):
+        if op in (*_LOGS, "sqrt") or (op == "pow" and not (graph.constant(children[1]) or 0.5).is_integer()):
             positive.add(children[0])
         elif op == "pow":
             (positive if (graph.constant(children[1]) or 0) < 0 else factors).add(children[0])
         elif op in ("mul", "div"):
             positive.update(children if index in positive else children[1:] if op == "div" else ())
-            if index in factors or varying.issuperset(children):
+            if index in factors or self.varying.issuperset(children):
                 factors.update(children)
 
+
+def _is_guard(node: Node) -> bool:
+    return node[0] == "zero_if_real"
+
+
+def shape_of(static: StaticSystem) -> Shape:
+    description, lower, upper = static.description, static.lower, static.upper
+    graph, variables = description.graph, description.variables
+    roles = _Roles(graph, static.term_nodes)
+    dated = _Roles(graph, [equation.residual for equation in description.equations]).positive
+    between_dates = {graph.nodes[node][2][0] for node in dated if graph.nodes[node][0] == "variable"}
     leaves = [graph.variable(name) for name in variables]
-    is_positive = (np.isin(leaves, list(positive)) & (static.upper > 0)) | (static.lower >= 0)
-    default = np.where(is_positive | np.isin(leaves, list(factors)), 1.0, 0.0)
-    lower, upper = static.lower, static.upper
+    in_static = np.isin(leaves, list(roles.positive))
+    in_dynamics = np.array([name in between_dates for name in variables]) & ~in_static
+    positive = ((in_static | in_dynamics) & (upper > 0)) | (lower >= 0)
+    default = np.where(positive | np.isin(leaves, list(roles.factors)), 1.0, 0.0)
     with np.errstate(invalid="ignore"):
         inside = np.where(
             np.isinf(upper), lower + 1, np.where(np.isinf(lower), upper - 1, (lower + upper) / 2)
         )
     default = np.where((lower < default) & (default < upper), default, inside)
-    kinked_equations = static.sum_by_equation(np.isin(static.term_nodes, list(kinked))) > 0
-    exponents = np.isin(
-        leaves, [graph.nodes[index][1][0] for index in order if graph.nodes[index][0] == "exp"]
-    )
-    return Shape(is_positive, exponents, default, kinked_equations, *_anchors(static, order))
+    kinked = static.sum_by_equation(np.isin(static.term_nodes, list(roles.kinked))) > 0
+    nodes = [graph.nodes[index] for index in roles.order]
+    exponents = np.isin(leaves, [children[0] for op, children, _ in nodes if op == "exp"])
+    log_terms, anchors = np.isin(static.term_nodes, list(roles.logs)), _anchors(static, roles.order)
+    return Shape(positive, in_dynamics, exponents, default, kinked, log_terms, roles.has_poles, *anchors)
 
 
 def _anchors(static: StaticSystem, order: list[int]) -> tuple[Array, Array]:
@@ -68,7 +97,7 @@ def _anchors(static: StaticSystem, order: list[int]) -> tuple[Array, Array]:
     parameters = {name: index for index, name in enumerate(static.description.parameters)}
     anchors = {}
     for op, children, _ in (nodes[index] for index in order):
-        if op in ("log", "pow") and nodes[children[0]][0] == "div":
+        if op in (*_LOGS, "pow") and nodes[children[0]][0] == "div":
             (above, _, date), (below, _, name) = (nodes[child] for child in nodes[children[0]][1])
             if above == "variable" and below == "parameter" and date[0] in variables:
                 anchors[variables[date[0]]] = parameters[name]

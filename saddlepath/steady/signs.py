@@ -9,6 +9,7 @@ from saddlepath.steady.problem import Problem
 
 _SAMPLES = 24
 _ROUNDS = 6
+_USUAL = 1e5
 
 
 @dataclass(frozen=True)
@@ -19,10 +20,12 @@ class Signs:
 
 
 def draw(problem: Problem, positive: Array, rng: np.random.Generator, spread: float) -> Array:
-    """A random point within the bounds."""
+    """A random point within the bounds, of size 1 unless a guess shows that to be far off."""
     lower, upper = problem.static.lower, problem.static.upper
     normal = spread * rng.standard_normal(problem.size)
-    x = np.where(positive, np.exp(normal - spread / 2), normal)
+    sizes = np.abs(problem.start)
+    unusual = (sizes > _USUAL) | ((sizes < 1 / _USUAL) & (sizes > 0) & positive)
+    x = np.where(positive, np.exp(normal - spread / 2), normal) * np.where(unusual, sizes, 1.0)
     width = np.where(np.isfinite(upper - lower), (upper - lower) * rng.random(problem.size), np.abs(x))
     return np.where((lower < x) & (x < upper), x, np.where(np.isfinite(lower), lower + width, upper - width))
 
@@ -35,7 +38,7 @@ def infer_signs(problem: Problem, rng: np.random.Generator) -> Signs:
     for _ in range(_ROUNDS):
         points = np.array([draw(problem, positive, rng, 1.5) for _ in range(_SAMPLES)])
         signs = np.sign([problem.terms(x)[0] for x in points])
-        kept = _common_sign(signs)
+        kept = _common_sign(signs) * ~problem.shape.log_terms
         above, below = (static.sum_by_equation(kept == sign) > 0 for sign in (1, -1))
         unsure = static.sum_by_equation((kept == 0) & (np.abs(signs) > 0).any(axis=0))
         follows = _common_sign(signs[:, terms] * np.sign(points[:, variables]))

@@ -65,6 +65,17 @@ class View:
         jacobian = np.bincount(self._cells, entries, self._height * self._width).reshape(self._height, -1)
         return residuals, jacobian * np.where(self.logs, x[self._variables], 1.0)
 
+    def faint(self, z: Array) -> Array:
+        """Where a variable moves one term alone, and in earnest, however small that term is beside others."""
+        x = self.full(z)
+        terms, derivatives = self._problem.terms(x)
+        moves = np.abs(derivatives * x[self._problem.static.by_term.columns])[self._entries]
+        in_earnest = moves > 1e-6 * np.abs(terms[self._terms][self._entry_terms])
+        size = self._height * self._width
+        alone = np.bincount(self._cells, minlength=size) == 1
+        found: Array = (alone & (np.bincount(self._cells, in_earnest, size) == 1)).reshape(self._height, -1)
+        return found
+
     def _sides(self, terms: Array) -> tuple[Array, Array]:
         above = np.bincount(self._term_rows, np.maximum(terms, 0), self._height)
         return above, np.bincount(self._term_rows, np.maximum(-terms, 0), self._height)

@@ -1,15 +1,17 @@
 """The starting point, end point and shocks that a .mod file sets up, with Dynare's rules."""
 
+import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from saddlepath.arrays import Array
-from saddlepath.errors import NoSteadyState, Notice
+from saddlepath.errors import LimitExceeded, NoSteadyState, Notice
 from saddlepath.language.description import Stage
 from saddlepath.model.model import Setting
 from saddlepath.steady.finder import find_steady_state
+from saddlepath.units import USUAL_MOVE, unusual_units
 
 
 class Ends:
@@ -59,14 +61,20 @@ class Ends:
     def setting_near(self, guess: Array, exogenous: Array) -> Setting:
         return replace(self.setting, exogenous=exogenous, guess=guess, closed_form=np.full(self.size, np.nan))
 
+    def units(self) -> Array:
+        """Those of the variables, as the equations near the terminal state show them."""
+        values, exogenous = np.split(self.terminal, [self.size])
+        setting, units = replace(self.setting, exogenous=exogenous), {}
+        with contextlib.suppress(LimitExceeded):  # only the linear solver limits the leads and lags
+            coefficients = setting.model.dynamic.derivatives(values, exogenous, setting.parameters)
+            deviations = np.full(len(setting.model.description.shocks), USUAL_MOVE)
+            units = unusual_units(setting, values, coefficients, deviations)
+        return np.array([units.get(name, 1.0) for name in self.names[: self.size]])
+
     def _fill_expectations(self, state: Array) -> None:
-        """What was expected of values that stand still is those values. Inner expectations come first."""
-        setting = self.setting
-        for column in range(len(setting.model.description.declared), self.size):
-            state[column] = 0.0
-            values, exogenous = np.split(state, [self.size])
-            residuals = setting.model.static.residuals(values, exogenous, setting.parameters)[0]
-            state[column] = -residuals[column]
+        setting, (values, exogenous) = self.setting, np.split(state, [self.size])
+        if setting.model.description.hidden:
+            state[: self.size] = setting.model.static.with_expectations(values, exogenous, setting.parameters)
 
     def _at(self, stage: Stage, state: Array, given: Array) -> Setting:
         """The model as a `steady` statement sees it."""

@@ -11,7 +11,6 @@ from saddlepath.arrays import Array
 # Errors are residuals as a share of the size of their equation's terms, so no choice of units hides one.
 TOLERANCE = 1e-9
 _ROUNDING = 1e-14
-_FLOOR = 1e-3  # the size of a variable that is zero
 _ITERATIONS, _HALVINGS, _MEMORY = 50, 12, 4
 _SMALLEST_SHARE, _MOST_SHARES, _ITERATIONS_A_SHARE = 1e-4, 150, 15
 
@@ -29,7 +28,7 @@ class Attempt:
 
 
 def errors_of(system: Stacked, path: Array) -> Array:
-    return _relative(system.residuals(path), system.slopes(path, _FLOOR)[1])
+    return _relative(system.residuals(path), system.slopes(path)[1])
 
 
 def newton(
@@ -37,7 +36,7 @@ def newton(
 ) -> Attempt:
     """Solve residuals = offset. A step may raise the norm for a while, as crossing a kink often needs."""
     residuals = system.residuals(path) - offset
-    slopes, scale = system.slopes(path, _FLOOR)
+    slopes, scale = system.slopes(path)
     errors, recent = _relative(residuals, scale), [residuals]
     for _ in range(iterations):
         if not np.isfinite(errors).all() or errors.max() <= _ROUNDING:
@@ -55,7 +54,7 @@ def newton(
                 break
         else:
             break
-        slopes, scale = system.slopes(moved, _FLOOR)
+        slopes, scale = system.slopes(moved)
         reached = _relative(residuals, scale)
         if errors.max() <= TOLERANCE and reached.max() > errors.max() / 2:
             break
@@ -92,7 +91,7 @@ def continuation(system: Stacked, path: Array, rest: Array) -> Attempt:
 def period_by_period(system: Stacked, path: Array) -> Attempt:
     """Solve period by period, with the future as guessed (exact if none looks ahead), then all at once."""
     equations, path = system.equations, path.copy()
-    single = Stacked(equations, 1, system.constants)
+    single = Stacked(equations, 1, system.constants, system.units)
     for period in range(system.periods):
         window = path[period : period + equations.lags + 1 + equations.leads]
         warm = window.copy()
@@ -108,12 +107,13 @@ def period_by_period(system: Stacked, path: Array) -> Attempt:
 
 def is_isolated(system: Stacked, path: Array) -> bool:
     """Whether rounding errors leave the path where it is: not so if an equation is redundant."""
-    slopes, scale = system.slopes(path, _FLOOR)
+    slopes, scale = system.slopes(path)
     solve = _factor(system, slopes, scale)
     if solve is None:
         return False
     moves = solve(np.random.default_rng(0).normal(size=scale.size) * np.finfo(float).eps).reshape(scale.shape)
-    return bool((np.abs(moves) <= 1e-4 * np.maximum(np.abs(path[system.unknown]).max(axis=0), 1)).all())
+    sizes = np.maximum(np.abs(path[system.unknown]).max(axis=0), system.units)
+    return bool((np.abs(moves) <= 1e-4 * sizes).all())
 
 
 def _factor(system: Stacked, slopes: Array, scale: Array) -> Callable[[Array], Array] | None:

@@ -52,8 +52,13 @@ def model_paths(
         detail = f"{periods} periods of {len(equations.terms)} dated variables are more than {most} numbers."
         raise LimitExceeded("max_answer_numbers", detail, Place(field="periods"))
     scenario = Scenario(setting, equations, periods, initial or {}, exogenous or {}, exogenous_beyond)
-    system = Stacked(equations, periods, np.concatenate((scenario.ends.terminal, setting.parameters)))
-    notices = [*setting.notices, *scenario.ends.notices, *scenario.notices]
+    constants = np.concatenate((scenario.ends.terminal, setting.parameters))
+    system = Stacked(equations, periods, constants, scenario.ends.units())
+    notices = [
+        *setting.model.transition_notices(setting.overrides),
+        *scenario.ends.notices,
+        *scenario.notices,
+    ]
     with np.errstate(all="ignore"):
         terminal = Terminal(system, scenario.ends)
         method, attempt = _first_solved(_attempts(system, scenario))

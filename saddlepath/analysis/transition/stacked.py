@@ -10,6 +10,8 @@ from saddlepath.arrays import Array
 from saddlepath.language.description import Description
 from saddlepath.model.symbolic import column, jacobian, symbols, to_casadi
 
+_FLOOR = 1e-3  # the size of a variable that is zero
+
 
 class PeriodEquations:
     """f(y(t-lags), ..., y(t+leads), x(t-lags), ..., x(t+leads)) = 0 for one period, and its derivatives in y.
@@ -42,11 +44,12 @@ class PeriodEquations:
 class Stacked:
     """The equations of `periods` consecutive periods. Time and memory are linear in their number.
 
-    `constants` holds the values of steady_state(name), then the parameters.
+    `constants` holds the values of steady_state(name), then the parameters. `units` are the variables'.
     """
 
-    def __init__(self, equations: PeriodEquations, periods: int, constants: Array) -> None:
-        self.equations, self.periods, self.constants = equations, periods, constants
+    def __init__(self, equations: PeriodEquations, periods: int, constants: Array, units: Array) -> None:
+        self.equations, self.periods, self.constants, self.units = equations, periods, constants, units
+        self._floors = _FLOOR * np.minimum(units, 1.0)[equations.columns[equations.slope_terms]]
         size, dates = equations.size, np.arange(periods)[:, None]
         self.unknown = np.s_[equations.lags : equations.lags + periods, :size]
         self._where = (dates + equations.lags + equations.dates) * len(equations.names) + equations.columns
@@ -63,11 +66,13 @@ class Stacked:
         """[period, equation]"""
         return self._call(self._residuals, path, self.equations.size)
 
-    def slopes(self, path: Array, floor: float) -> tuple[Array, Array]:
+    def slopes(self, path: Array) -> tuple[Array, Array]:
         """The nonzero derivatives [period, entry], and each equation's scale, sum |df/dy|·(|y| + floor)."""
         slopes = self._call(self._slopes, path, len(self.equations.slope_rows))
         slopes[~np.isfinite(slopes)] = 0  # as at the root of zero; the residuals have the last word
-        sizes = np.abs(slopes) * (np.abs(path.take(self._where[:, self.equations.slope_terms])) + floor)
+        sizes = np.abs(slopes) * (
+            np.abs(path.take(self._where[:, self.equations.slope_terms])) + self._floors
+        )
         scale = np.bincount(self._rows.ravel(), sizes.ravel(), self.periods * self.equations.size)
         return slopes, np.where(scale > 0, scale, 1.0).reshape(self.periods, -1)
 
@@ -93,14 +98,14 @@ class SaddlePathStacked(Stacked):
     """The same with a free end: in deviations, the periods after the last are `rule` · those before."""
 
     def __init__(self, system: Stacked, rule: Array) -> None:
-        super().__init__(system.equations, system.periods, system.constants)
+        super().__init__(system.equations, system.periods, system.constants, system.units)
         self._rule = rule
 
     def residuals(self, path: Array) -> Array:
         return super().residuals(self._closed(path))
 
-    def slopes(self, path: Array, floor: float) -> tuple[Array, Array]:
-        return super().slopes(self._closed(path), floor)
+    def slopes(self, path: Array) -> tuple[Array, Array]:
+        return super().slopes(self._closed(path))
 
     def jacobian(self, slopes: Array, scale: Array) -> Any:
         from scipy.sparse import csc_array

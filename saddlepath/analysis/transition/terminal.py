@@ -9,7 +9,7 @@ from saddlepath.analysis.transition.newton import errors_of
 from saddlepath.analysis.transition.stacked import Stacked
 from saddlepath.arrays import Array
 from saddlepath.dates import dated
-from saddlepath.errors import Notice, NoUniqueSolution, SaddlepathError, listing
+from saddlepath.errors import Notice, NoUniqueSolution, SaddlepathError, apart, listing
 from saddlepath.linear.solution import Solution
 from saddlepath.solving import solve_model
 from saddlepath.steady.finder import SteadyState
@@ -23,6 +23,7 @@ class Terminal:
     def __init__(self, system: Stacked, ends: Ends) -> None:
         self._system, self._description = system, ends.setting.model.description
         self._values, exogenous = np.split(ends.terminal, [ends.size])
+        self._sizes = np.maximum(np.abs(self._values), system.units)
         self._solution: Solution | None = None
         self._notices: list[Notice] = []
         self._must_arrive = False
@@ -30,7 +31,7 @@ class Terminal:
         if not equations.looks_ahead:
             return
         at_rest = np.tile(ends.terminal, (equations.lags + 1 + equations.leads, 1))
-        errors = errors_of(Stacked(equations, 1, system.constants), at_rest)[0]
+        errors = errors_of(Stacked(equations, 1, system.constants, system.units), at_rest)[0]
         if errors.max() > _STEADY:
             self._notices.append(_not_steady(self._description.equations[errors.argmax()].label))
             return
@@ -44,13 +45,13 @@ class Terminal:
 
     def distance(self, path: Array) -> float:
         """The furthest that any variable strays, in units of its terminal value if that is above one."""
-        return float((self._distances(path) / np.maximum(np.abs(self._values), 1)).max())
+        return float((self._distances(path) / self._sizes).max())
 
     def late(self, path: Array) -> list[int]:
         """The declared variables that have not arrived by the last period."""
         if not self._must_arrive:
             return []
-        distances, rounding = self._distances(path), 1e-8 * np.maximum(np.abs(self._values), 1)
+        distances, rounding = self._distances(path), 1e-8 * self._sizes
         far = distances[-1] > np.maximum(_ARRIVED * distances.max(axis=0), rounding)
         return [index for index in range(len(self._description.declared)) if far[index]]
 
@@ -58,7 +59,7 @@ class Terminal:
         yield from self._notices
         if late := self.late(path):
             names, last = self._description.variables, path[self._system.unknown][-1]
-            where = listing((f"{names[i]} is at {last[i]:.6g} for {self._values[i]:.6g}" for i in late), 3)
+            where = listing((_gap(names[index], last[index], self._values[index]) for index in late), 3)
             yield Notice(
                 "horizon_too_short",
                 f"The path has not reached the terminal state by its last period: {where}. It may be "
@@ -81,6 +82,11 @@ class Terminal:
 
     def _distances(self, path: Array) -> Array:
         return np.asarray(np.abs(path[self._system.unknown] - self._values))
+
+
+def _gap(name: str, last: float, terminal: float) -> str:
+    reached, wanted = apart(last, terminal)
+    return f"{name} is at {reached}, which is {abs(last - terminal):.3g} away from {wanted}"
 
 
 def _not_steady(equation: str) -> Notice:

@@ -12,7 +12,7 @@ from saddlepath.errors import NOWHERE, InvalidModel, LimitExceeded, Unsupported,
 from saddlepath.language.description import Description, Gap, std_name
 from saddlepath.language.equations import Scope, check_complete
 from saddlepath.language.graph import Graph
-from saddlepath.language.linearity import check_linear, classify, kink_notices
+from saddlepath.language.linearity import check_linear, classify
 from saddlepath.language.mod import caveats
 from saddlepath.language.mod.closed_form import ClosedForm
 from saddlepath.language.mod.flow import Flow
@@ -120,7 +120,7 @@ class _Reading:
             guards=list(space.guards.items()),
             barriers=list(dict.fromkeys(space.barriers)),
             notices=space.notices,
-            linear_notices=kink_notices(kinked),
+            kinked=kinked,
         )
         try:
             check_complete(description, scope.limits)

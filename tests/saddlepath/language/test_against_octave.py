@@ -128,7 +128,7 @@ def test_derivatives_keep_their_digits_too(name, points, derivative):
     model = Model(
         {"variables": ["x", "y"], "shocks": {"e": 1}, "parameters": {"point": 0}, "equations": equations}
     )
-    assert not model.description.linear_notices, "it is smooth"
+    assert not model.description.kinked, "it is smooth"
     for point in points:
         slopes = model.dynamic.derivatives(np.array([point, 0.0]), np.zeros(1), np.zeros(1))
         slope = dict(zip(model.dynamic.terms, slopes, strict=True))[1, "x", 0]

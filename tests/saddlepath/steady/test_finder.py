@@ -4,9 +4,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from saddlepath.errors import NoSteadyState
 from saddlepath.model.model import Model
-from saddlepath.steady.finder import SteadyOptions, find_steady_state
+from tests.saddlepath.steady.searching import codes, model, refusal, steady
 
 ROOT = Path(__file__).parents[3]
 PAPERS = json.loads((ROOT / "tests/data/cases.json").read_text())["model_files"]
@@ -24,27 +23,8 @@ GROWTH = {
 }
 
 
-def model(variables, equations, parameters=None, **steady_state):
-    parts = {"variables": variables.split(), "equations": equations, "parameters": parameters}
-    return Model({**parts, "steady_state": steady_state})
-
-
 def example(name):
     return Model({"mod": (ROOT / "examples" / name).read_text()})
-
-
-def steady(model, overrides=None, **options):
-    return find_steady_state(model.at(overrides or {}), SteadyOptions(**options))
-
-
-def codes(found):
-    return [notice.code for notice in found.notices]
-
-
-def refusal(*arguments, **options):
-    with pytest.raises(NoSteadyState) as caught:
-        steady(*arguments, **options)
-    return caught.value
 
 
 def growth_closed_form(alpha, beta, delta, a, psi):

@@ -1,0 +1,134 @@
+"""The last check that every steady state passes, whatever the units of its variables and equations."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from saddlepath.arrays import Array
+from saddlepath.steady.jacobian import Linearised, linearise, natural_sizes
+from saddlepath.steady.problem import ACCEPTED, Point, Problem
+from saddlepath.steady.rounding import TINY, guessed_units, lost_terms, without_noise
+
+_POLISHING_STEPS, _STEPS_TO_A_POLE = 60, 3
+_POLISHED, _NEARLY = 1e-13, 1e-6
+_LARGEST_EXPONENT = 18.0
+_EPSILON = float(np.finfo(float).eps)
+
+
+class Accepted(NamedTuple):
+    point: Point
+    linear: Linearised
+    rough: bool  # it holds only against a floor under the variables' sizes
+
+    @property
+    def free(self) -> Array:
+        """Whether each variable moves along a direction that the equations leave free."""
+        free: Array = np.linalg.norm(self.linear.null_space, axis=1) > 1e-7
+        return free
+
+
+def accept(problem: Problem, point: Point, held: Array | None = None) -> Accepted | None:
+    """The solution at or beside the point, or None if it only looks like one."""
+    if point.error > ACCEPTED:
+        return None
+    errors = problem.own_errors(point)
+    if errors.max() > ACCEPTED:
+        point = _polished(problem, point, held)
+        errors = problem.own_errors(
+            point if held is None else without_noise(problem, point, heed_guesses=False)
+        )
+    if point.error > ACCEPTED:
+        return None
+    linear, failing = linearise(problem, point, held, ties=True), errors > _NEARLY
+    if failing.any():
+        # Rounding leaves no exact solution where it is a drift, or is in a value that is held.
+        vanished = problem.shape.positive & (np.abs(point.x) < 1e-8)
+        if (held is None and not linear.nullity) or failing[problem.rows[vanished[problem.columns]]].any():
+            return None
+    accepted = Accepted(point, linear, bool(failing.any()))
+    holds = _holds_without_drift(problem, accepted) if linear.nullity else _is_settled(problem, point, linear)
+    return accepted if holds and not _is_at_a_pole(problem, point, linear) else None
+
+
+def _polished(problem: Problem, point: Point, held: Array | None) -> Point:
+    """Newton's steps until tiny variables are as accurate as large ones, and rounding is zero.
+
+    Equations that hold are left out of a step, or their rounding would swamp the tiny ones.
+    """
+
+    def cleaned(point: Point, heed_guesses: bool) -> Point | None:
+        clean = without_noise(problem, point, heed_guesses)
+        if held is not None and (clean.x != point.x)[held].any():
+            clean = problem.point(np.where(held, point.x, clean.x))
+        return clean if problem.own_errors(clean).max() <= ACCEPTED else None
+
+    best, poles = point, 0
+    for _ in range(_POLISHING_STEPS):
+        if clean := cleaned(point, True):
+            return clean
+        linear = linearise(problem, point, held)
+        step = linear.step(np.where(problem.own_errors(point) > _POLISHED, point.residuals, 0.0))
+        change = step * linear.sizes
+        x = point.x + change
+        snapped = np.where(np.abs(x) < 1e-10 * np.abs(step).max() * linear.sizes, 0.0, x)
+        trials = (problem.point(problem.clip(each)) for each in (snapped, x, point.x + change / 2))
+        trial = next((trial for trial in trials if trial.error < math.inf), None)
+        if trial is None or np.array_equal(trial.x, point.x):
+            break
+        poles += not np.array_equal(trial.x, problem.clip(snapped))
+        if poles > _STEPS_TO_A_POLE:
+            break
+        point = trial
+        best = point if point.error <= ACCEPTED else best
+    return cleaned(best, False) or best
+
+
+def _noise(problem: Problem, point: Point, linear: Linearised) -> Array:
+    """How far rounding in the equations moves each variable."""
+    rounding = _EPSILON * problem.own_scale(point) * (1.5 + np.cos(np.arange(problem.size)))
+    noise: Array = linear.step(rounding) * linear.sizes
+    return noise
+
+
+def _is_settled(problem: Problem, point: Point, linear: Linearised) -> bool:
+    """Whether another step would change nothing."""
+    if point.error == 0:
+        return True
+    step = np.abs(linear.step(point.residuals))
+    # A variable that is zero in large units is surrounded by large rounding.
+    return bool(step.max() < 1e-5 or (step * linear.sizes < 1e-5 * natural_sizes(problem, point.x)).all())
+
+
+def _holds_without_drift(problem: Problem, accepted: Accepted) -> bool:
+    point, start = accepted.point, np.abs(problem.start)
+    residuals = np.abs(point.residuals)
+    # Far enough along a unit root, any drift looks like rounding.
+    if residuals.max() > 1e-7:
+        scale = np.maximum(problem.magnitudes_at_start, start.max())
+        if (residuals > 1e-7 + 1e-13 * scale).any():
+            return False
+    # exp(x) can vanish from every equation without x being free.
+    lost = problem.shape.exponents & (np.abs(point.x) > start + _LARGEST_EXPONENT)
+    # So can a level that has gone to zero, where a log or a division still holds it.
+    if (vanished := problem.shape.positive & (np.abs(point.x) < TINY * guessed_units(problem))).any():
+        lost[problem.columns[lost_terms(problem, point) & vanished[problem.columns]]] = True
+    return not (lost.any() and lost[accepted.free].any())
+
+
+def _is_at_a_pole(problem: Problem, point: Point, linear: Linearised) -> bool:
+    """Whether an equation takes the log of rounding, or divides by it: its slope then collapses nearby."""
+    if not problem.shape.has_poles:
+        return False
+    reach = 1e-9 * np.maximum(np.abs(point.x), 1.0)
+    move = np.clip(1e4 * _noise(problem, point, linear), -reach, reach)
+    sizes = np.abs(point.x) + np.abs(move)
+    here = problem.sensitivity(point.derivatives, sizes) + point.rounding
+    for x in (point.x + move, point.x - move):
+        derivatives = problem.static.by_equation.evaluate(x, problem.exogenous, problem.parameters)[2]
+        nearby = problem.sensitivity(derivatives, sizes) + point.rounding
+        if ((nearby < here / 30) & ~problem.shape.kinked).any():
+            return True
+        if np.isfinite(nearby).all():
+            break
+    return False

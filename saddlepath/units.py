@@ -1,0 +1,72 @@
+"""The units of a model's variables, where some are so small or so large that rounding would hide others."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from saddlepath.arrays import Array
+from saddlepath.linear.scaling import balanced_scales
+from saddlepath.model.model import Setting
+from saddlepath.steady.problem import jittered, nudged, problem_of
+from saddlepath.steady.rounding import TINY, without_noise
+
+_ORDINARY_COEFFICIENT = 1e4  # or its reciprocal
+_SMALLEST_MOVE, USUAL_MOVE, _LARGEST_MOVE = 1e-7, 1e-2, 10.0
+_NUDGES = 4
+
+
+def cleaned(setting: Setting, steady_state: Array) -> Array:
+    """The steady state with zeros in place of rounding."""
+    if not ((steady_state != 0) & (np.abs(steady_state) < TINY)).any():
+        return steady_state
+    problem = problem_of(setting)
+    problem.start = np.nan_to_num(setting.guess)
+    with np.errstate(all="ignore"):
+        return without_noise(problem, problem.point(steady_state)).x
+
+
+def unusual_units(
+    setting: Setting, steady_state: Array, coefficients: Array, deviations: Array, logged: Sequence[int] = ()
+) -> dict[str, float]:
+    """For each variable that needs one, a unit in which it moves as much as an ordinary variable.
+
+    They are the units that balance the linearised equations, in which each level also counts as a hundred
+    of its moves. `deviations` are the sizes of the shocks, and `logged` variables are measured in logs.
+    """
+    dynamic, size = setting.model.dynamic, len(steady_state)
+    scale = np.concatenate((np.ones(size), deviations / USUAL_MOVE))
+    if logged:
+        scale[list(logged)] = steady_state[list(logged)]
+    weights = np.abs(coefficients) * scale[dynamic.term_names]
+    if _is_ordinary(weights):
+        return {}
+    levels = cleaned(setting, steady_state)
+    weights[_is_rounding(setting, levels)] = 0.0
+    if _is_ordinary(weights) or not np.isfinite(weights).all():
+        return {}
+    # The last column stands for all the shocks, and fixes the size of an ordinary move.
+    equations = np.zeros((size, size + 1))
+    np.add.at(equations, (dynamic.term_equations, np.minimum(dynamic.term_names, size)), weights)
+    ties = np.column_stack((np.diag(scale[:size]), np.abs(levels)))[levels != 0]
+    columns = balanced_scales(np.vstack((equations, ties)))[1]
+    units = zip(setting.model.description.variables, (columns[:size] / columns[size]).tolist(), strict=True)
+    return {name: unit for name, unit in units if not _SMALLEST_MOVE < USUAL_MOVE * unit < _LARGEST_MOVE}
+
+
+def _is_rounding(setting: Setting, levels: Array) -> Array:
+    """Coefficients that are what is left when terms cancel: the slightest change of the point upsets them."""
+    derivatives, parameters = setting.model.dynamic.derivatives, setting.parameters
+    here = derivatives(levels, setting.exogenous, parameters)
+    rounding: Array = here == 0
+    for _ in range(_NUDGES):
+        levels, parameters = nudged(levels), jittered(parameters)
+        with np.errstate(all="ignore"):
+            rounding |= np.abs(derivatives(levels, setting.exogenous, parameters) - here) > 1e-2 * np.abs(
+                here
+            )
+    return rounding
+
+
+def _is_ordinary(weights: Array) -> bool:
+    smallest = weights.min(initial=1, where=weights > 0)
+    return bool(smallest * _ORDINARY_COEFFICIENT > 1 and weights.max(initial=1) < _ORDINARY_COEFFICIENT)
