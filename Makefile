@@ -19,8 +19,9 @@ install: .venv/.installed
 serve: install
 	$(BIN)/saddlepath serve $(ARGS)
 
+# Make hands its variables on, and the tests run `make serve`, which has ARGS of its own.
 test: install .venv/.tools
-	$(BIN)/python -m pytest $(ARGS)
+	env -u ARGS -u MAKEFLAGS -u MAKEOVERRIDES $(BIN)/python -m pytest $(ARGS)
 
 lint: .venv/.tools
 	$(BIN)/ruff check .

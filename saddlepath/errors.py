@@ -1,6 +1,7 @@
 """The failures and warnings that a user can meet, each with a stable code."""
 
 import difflib
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -26,6 +27,12 @@ class Notice:
 
     code: str
     message: str
+
+
+def warn(notices: Iterable[Notice], depth: int = 1) -> None:
+    """As Python warnings, from the line that is `depth` calls above the caller."""
+    for notice in notices:
+        warnings.warn(f"{notice.code}: {notice.message}", stacklevel=2 + depth)
 
 
 class SaddlepathError(Exception):

@@ -13,6 +13,8 @@ import orjson
 from pydantic import BaseModel, PositiveInt, ValidationError
 from redis.exceptions import RedisError
 
+from saddlepath.errors import InvalidRequest
+from saddlepath.language.text import decode
 from schemas.problem import ProblemError
 from service import storage
 from service.directory import DirectoryInUse, claim_directory
@@ -125,13 +127,13 @@ def _write(path: Path, data: bytes) -> None:
 
 def _read(path: Path) -> Backup:
     try:
-        data = orjson.loads(path.read_bytes())
+        data = orjson.loads(decode(path.read_bytes()))
         if isinstance(data, dict) and isinstance(found := data.get("format"), int) and found > FORMAT:
             raise SetupError(f"{path} is in format {found}, of a later release. Upgrade to import it.")
         backup = Backup.model_validate(data)
     except OSError as error:
         raise SetupError(f"Cannot read {path}: {error.strerror}.") from None
-    except (orjson.JSONDecodeError, ValidationError):
+    except (InvalidRequest, orjson.JSONDecodeError, ValidationError):
         raise SetupError(f"{path} is not a whole file from `saddlepath export`.") from None
     if fault := _fault(backup):
         raise SetupError(f"{path} is damaged or was edited: {fault}. Nothing was imported.")

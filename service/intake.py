@@ -1,15 +1,15 @@
 """The bytes of a request to validated plain data. No numerical library is loaded here."""
 
+import dataclasses
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
 from saddlepath.calibration.points import count_points
 from saddlepath.errors import InvalidRequest, LimitExceeded, listing
-from saddlepath.language.text import decode
+from saddlepath.language.text import decode, encoding_notices
 from schemas.formats import MEDIA_TYPES
 from schemas.models import Source
 from schemas.operations import OPERATIONS
@@ -34,7 +34,7 @@ _QUOTED_OR_COMMENT = re.compile(
 _ACCEPTED = re.compile(r"\s*([^;\s]+)(?:.*;\s*q=([01](?:\.[0-9]*)?))?")
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Intake:
     request: dict[str, Any]  # without its model
     source: dict[str, Any] | None = None  # a model given in full
@@ -44,13 +44,15 @@ class Intake:
 def read_request(operation: str, body: bytes, query: Mapping[str, str], limits: Mapping[str, int]) -> Intake:
     check_query(query, _QUERIES.get(operation, ["format"]), "Options and parameter values go in a JSON body.")
     data = _read_body(operation, body, query, limits["max_sweep_points"])
+    notices = [dataclasses.asdict(notice) for notice in encoding_notices(body)]
+    on_reading = {"warnings": notices} if notices else {}
     try:
         if operation == "describe":
-            return _with_model({}, _SOURCE.validate_python(_unwrapped(data)))
+            return _with_model(on_reading, _SOURCE.validate_python(_unwrapped(data)))
         shape = OPERATIONS[operation].request.model_validate(data)
     except ValidationError as error:
         raise invalid_request(error) from None
-    request = shape.model_dump(exclude={"model"}, exclude_none=True)
+    request = shape.model_dump(exclude={"model"}, exclude_none=True) | on_reading
     if request.get("as_in_file"):
         # The file's own command fills the gaps, so a default must not pass for a choice.
         request["given"] = shape.model_dump(include=_FILE_OPTIONS, exclude_unset=True)

@@ -41,7 +41,9 @@ def execute(task: Task, limits: Mapping[str, int], progress: Callable[[float], N
         if task.operation == "convert":
             return _rendered(task.request["operation"], task.request["result"], task.format)
         work = Work(task, Limits(**limits), progress or _ignore)
-        body = encode(_OPERATIONS[task.operation](work))
+        result = _OPERATIONS[task.operation](work)
+        result["warnings"][:0] = task.request.get("warnings", ())  # those from reading its bytes
+        body = encode(result)
         if task.format != "json":
             return _rendered(task.operation, orjson.loads(body), task.format, work.new_solution)
         return Answer(200, MEDIA_TYPES[task.format], body, solution=work.new_solution)

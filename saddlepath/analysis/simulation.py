@@ -29,8 +29,9 @@ def simulate(
     seed: int = 0,
     shocks: Mapping[str, Sequence[float]] | None = None,
     variables: Sequence[str] | None = None,
+    start: Array | None = None,
 ) -> Simulation:
-    """Start at the steady state and feed in normal draws, or `shocks`; each comes as a surprise.
+    """From the steady state, or the states `start`, feed in normal draws or `shocks`, each as a surprise.
 
     With `shocks` nothing is drawn: a shock left out, and every period after the end of a list, is zero.
     """
@@ -44,7 +45,9 @@ def simulate(
 
     states = np.zeros((periods, len(solution.states)))
     states[1:] = innovations.T[:-1] @ solution.state_impact.T
-    for period in range(2, periods):
+    if start is not None:
+        states[0] = start
+    for period in range(1, periods):
         states[period] += solution.state_transition @ states[period - 1]
     paths = solution.transition[rows] @ states.T + solution.impact[rows] @ innovations
     return Simulation(variables, paths, solution.shocks, innovations)

@@ -77,7 +77,7 @@ def calibrate(model: Model, request: Mapping[str, Any], progress: Callable[[floa
         identification=identification,
         steady_state=dict(zip(best.names[:declared], best.steady[:declared].tolist(), strict=True)),
         evaluations=objective.evaluations,
-        notices=list(best.notices),
+        notices=[*objective.quantities.notices, *best.notices],
     )
     result.notices.extend(_fit_notices(objective, best, result))
     result.notices.extend(_solve_afresh(objective, best))

@@ -32,6 +32,14 @@ def sweep_points(request: Mapping[str, Any], start: int, stop: int) -> tuple[lis
     return list(draws[0]), [[float(draws[number][name]) for name in draws[0]] for number in numbers]
 
 
+def grid_notices(request: Mapping[str, Any]) -> list[Notice]:
+    return [
+        Notice("without_effect", f"The range of {name} has one point, so its 'to' has no effect.")
+        for name, axis in (request.get("grid") or {}).items()
+        if isinstance(axis, Mapping) and axis["points"] == 1 and axis["from"] != axis["to"]
+    ]
+
+
 def few_notices(notices: Iterable[Notice]) -> list[Notice]:
     """The first few distinct warnings of each code: the same whether applied to a whole or to its parts."""
     seen: Counter[str] = Counter()

@@ -9,7 +9,7 @@ from saddlepath.analysis.moments import autocovariances, moments
 from saddlepath.analysis.responses import impulse_responses
 from saddlepath.arrays import Array
 from saddlepath.dates import dated
-from saddlepath.errors import InvalidRequest, Place, listing, positions
+from saddlepath.errors import InvalidRequest, Notice, Place, listing, positions
 from saddlepath.model.model import Model, Setting
 from saddlepath.solving import Solved, solve_model
 from saddlepath.steady.finder import SteadyState
@@ -36,6 +36,10 @@ class Quantities:
             self.labels.append(self._add(index, entry))
         self._steady = model.steady_expressions([entries[i]["steady_state"] for i in self._steady_at], field)
         self.needs_dynamics = bool(self._moments or self._responses)
+        self.notices = []
+        if self._log_linear and not self.needs_dynamics:
+            message = "'log_linear' has no effect on these quantities: a steady state is given in levels."
+            self.notices.append(Notice("without_effect", message))
 
     def solve(self, setting: Setting, steady: SteadyState) -> Solved:
         return solve_model(setting, steady, log_linear=self._log_linear, diagnose=False)

@@ -18,11 +18,11 @@ _SHRINKING_DRAWS = 100
 
 def wanted_start(objective: Objective, free: Mapping[str, Mapping[str, Any]]) -> Array:
     """For each parameter its `start`, or else the model's value if within bounds, or else their middle."""
-    own = objective.model.own_parameters()
+    own = objective.model.own_values(list(free), objective.fixed)
     start = (objective.lower + objective.upper) / 2
     for index, (name, entry) in enumerate(free.items()):
-        value = own.get(name) if entry.get("start") is None else entry["start"]
-        if value is not None and entry["lower"] <= value <= entry["upper"]:
+        value = own[name] if entry.get("start") is None else entry["start"]
+        if entry["lower"] <= value <= entry["upper"]:
             start[index] = value
     return np.asarray(start)
 

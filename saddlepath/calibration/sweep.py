@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from saddlepath.arrays import Array
-from saddlepath.calibration.points import few_notices, sweep_points
+from saddlepath.calibration.points import few_notices, grid_notices, sweep_points
 from saddlepath.calibration.quantities import Quantities
 from saddlepath.calibration.varied import fixed_parameters, point_text
 from saddlepath.errors import Notice, NoUniqueSolution, SaddlepathError
@@ -33,7 +33,7 @@ def sweep(
     options = SteadyOptions(seed=request.get("seed") or 0, quick=bool(request.get("quick")))
     values = np.full((len(points), len(quantities.labels)), np.nan)
     status: list[str] = []
-    notices: list[Notice] = []
+    notices = [*quantities.notices, *grid_notices(request)]
     for number, row in enumerate(points):
         point = dict(zip(names, row, strict=True))
         try:

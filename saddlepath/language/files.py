@@ -2,14 +2,41 @@
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from saddlepath.language.text import plain
+from saddlepath.errors import Notice
+from saddlepath.language.text import decode, encoding_notices, plain
 
 _DIRECTIVE = re.compile(r"^[ \t]*@#[ \t]*(includepath|include)\b[ \t]*(.*)", re.MULTILINE | re.IGNORECASE)
 _LITERAL = re.compile(r'"([^"]+)"\s*(?:;|//.*|%.*)?\s*')
+
+
+def read_file(path: Path, notices: list[Notice]) -> str:
+    """Its text. A warning about its encoding is added to `notices`."""
+    text = decode(data := path.read_bytes())
+    notices += encoding_notices(data, path.name)
+    return text
+
+
+def with_notices(hint: str | None, notices: Sequence[Notice]) -> str | None:
+    """The hint of an error, which the state of the files may explain."""
+    added = [notice.message for notice in notices if notice.message not in (hint or "")]
+    return " ".join([*filter(None, [hint]), *added]) or None
+
+
+def steady_state_file_notices(path: Path) -> list[Notice]:
+    """Dynare runs NAME_steadystate.m if it lies beside NAME.mod. The file itself does not mention it."""
+    companion = f"{path.stem}_steadystate.m"
+    if not os.path.isfile(path.with_name(companion)):
+        return []
+    message = (
+        f"{companion} lies beside the model and was NOT run. Dynare takes the steady state from it, with any "
+        "parameters that it sets, so these numbers may differ from Dynare's. Copy its formulas into a "
+        "steady_state_model block."
+    )
+    return [Notice("steady_state_file_not_run", message)]
 
 
 class ModFile:

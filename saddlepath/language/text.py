@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from saddlepath.errors import InvalidRequest, Place
+from saddlepath.errors import InvalidRequest, Notice, Place
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -19,6 +19,11 @@ _PLAIN = (
 )
 _TYPOGRAPHIC = re.compile(f"[{''.join(_PLAIN)}]")
 _ESCAPED_BYTE = re.compile("[\udc80-\udcff]")
+_QUOTED_OR_COMMENT = re.compile(r"""('[^'\n]*'|"[^"\n]*")|//[^\n]*|%[^\n]*|/\*.*?\*/""", re.DOTALL)
+# These letters have the same bytes in the Western, Central European and Turkish code pages. Three in a row,
+# or one with no plain letter beside it, is more likely another script.
+_SHARED = "".join(chr(0xDC00 + byte) for byte in "áâäçéëíîóôöúüßÁÂÄÇÉËÍÎÓÔÖÚÜ".encode("cp1252"))
+_SURELY_LATIN = re.compile(rf"(?<=[A-Za-z]{{2}})[{_SHARED}]{{1,2}}|[{_SHARED}]{{1,2}}(?=[A-Za-z]{{2}})")
 
 
 def decode(data: bytes) -> str:
@@ -40,6 +45,26 @@ def decode(data: bytes) -> str:
     return text
 
 
+def encoding_notices(data: bytes, name: str = "The text") -> list[Notice]:
+    """A warning if `decode` has to assume a code page for more than comments.
+
+    A label is too short to tell one code page from another, so none is guessed.
+    """
+    if data.isascii() or 0 in data[:400] or data.startswith(tuple(mark for mark, _ in _MARKS)):
+        return []
+    text = data.decode("utf-8", "surrogateescape")
+    if not _ESCAPED_BYTE.search(text):
+        return []
+    code = _QUOTED_OR_COMMENT.sub(lambda match: match[1] or "\n" * match[0].count("\n"), _unix_lines(text))
+    code = _SURELY_LATIN.sub("", code.replace("\udca0", " "))
+    if not (first := _ESCAPED_BYTE.search(code)):
+        return []
+    line = code.count("\n", 0, first.start()) + 1
+    message = f"{name} is not in UTF-8, and was read as Windows-1252. If it is in another code page, its "
+    message += f"labels are garbled from line {line} on: save it as UTF-8."
+    return [Notice("encoding_assumed", message)]
+
+
 def _legacy_character(escaped: re.Match[str]) -> str:
     byte = bytes([ord(escaped[0]) - 0xDC00])
     return byte.decode("cp1252", "ignore") or byte.decode("latin-1")
@@ -47,5 +72,8 @@ def _legacy_character(escaped: re.Match[str]) -> str:
 
 def plain(text: str) -> str:
     """Unify line ends, and replace the spaces and signs that come with pasting from a paper."""
-    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return _TYPOGRAPHIC.sub(lambda match: _PLAIN[match[0]], text)
+    return _TYPOGRAPHIC.sub(lambda match: _PLAIN[match[0]], _unix_lines(text))
+
+
+def _unix_lines(text: str) -> str:
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -76,7 +76,9 @@ class Gaps:
         description, experiment = self._description, self._description.experiment
         if not self._given:
             return []
-        roots = [*needed.values(), *description.guesses.values(), *description.closed_form.values()]
+        variances = {*description.deviations.values(), *description.covariances.values()}
+        roots = [node for node in needed.values() if not (in_transition and node in variances)]
+        roots += [*description.guesses.values(), *description.closed_form.values()]
         roots += [node for node, _ in description.guards] + list((experiment.history or {}).values())
         if in_transition:
             roots += experiment.start.values()
@@ -91,7 +93,7 @@ class Gaps:
         stale = {node[2][0] for node in nodes if node[0] == "assigned" and not self._is_override(node[2])}
         notices = []
         if idle := sorted(name for name in self._given if name not in used):
-            message = f"Setting {listing(idle)} has no effect on the equations or the shocks."
+            message = f"Setting {listing(idle)} has no effect on the equations or the shocks that are used."
             notices.append(Notice("override_without_effect", message))
         if reassigned := sorted(stale.intersection(self._given)):
             message = f"The file assigns {listing(reassigned)} more than once. The request replaces the last "

@@ -93,6 +93,18 @@ class Model:
             name: value if math.isfinite(value) and name not in unknown else None for name, value in named
         }
 
+    def own_values(self, names: Sequence[str], overrides: Mapping[str, float]) -> dict[str, float]:
+        """What the model itself gives to names that a request may set. NaN where it gives nothing."""
+        graph, sites = self.description.graph, self.description.sites
+        assigned = {node[2]: index for index, node in enumerate(graph.nodes) if node[0] == "assigned"}
+        roots = [assigned.get((name, sites[name]), graph.number(math.nan)) for name in names]
+        values = graph.evaluate(
+            roots, None, {(name, sites[name]): value for name, value in overrides.items()}
+        )
+        deviations = set(map(std_name, self.description.shocks))
+        # Dynare squares a file's negative stderr.
+        return {name: abs(v) if name in deviations else v for name, v in zip(names, values, strict=True)}
+
     def at(self, overrides: Mapping[str, float]) -> Setting:
         for model in (self, *self._variants):
             if (values := model._values_if_read_alike(overrides)) is not None:

@@ -10,6 +10,7 @@ from saddlepath.errors import Notice, SaddlepathError, listing
 from saddlepath.model.model import Model, Setting
 from saddlepath.steady import given
 from saddlepath.steady.escalation import Baseline
+from saddlepath.steady.failure import outside_bounds
 from saddlepath.steady.problem import ACCEPTED, problem_of
 from saddlepath.steady.result import SteadyOptions, SteadyState
 from saddlepath.steady.search import Search
@@ -29,10 +30,23 @@ def find_steady_state(
         if options.from_scratch:
             return Search(setting, options, np.full_like(setting.guess, np.nan)).run()
         if not np.isnan(setting.closed_form).all():
-            return _from_closed_form(setting, options, start)
+            return _with_remarks(setting, options, _from_closed_form(setting, options, start))
         model = setting.model
         baseline = (lambda: _baseline(model)) if setting.overrides else None
         return Search(setting, options, setting.guess).run(start, baseline)
+
+
+def _with_remarks(setting: Setting, options: SteadyOptions, found: SteadyState) -> SteadyState:
+    """A closed form leaves bounds and the choice of a method without effect."""
+    remarks = []
+    if setting.model.description.bounds and (crossed := outside_bounds(setting.model.static, found.values)):
+        remarks.append(f"A closed form is not held to the bounds: {listing(crossed.values())}.")
+    if options.method != "auto" and found.found_by.startswith("closed_form"):
+        remarks.append(
+            f"The method '{options.method}' has no effect on a closed form, unless 'from_scratch' is set."
+        )
+    notices = [Notice("without_effect", remark) for remark in remarks]
+    return replace(found, notices=[*found.notices, *notices]) if notices else found
 
 
 def _from_closed_form(setting: Setting, options: SteadyOptions, start: Array | None) -> SteadyState:

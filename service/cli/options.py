@@ -6,6 +6,26 @@ from typing import Annotated
 from typer import Argument, BadParameter, Option
 
 PICTURES = (".png", ".svg")
+# Names that promise another format. Any other is the user's own business.
+_NOT_CSV = (
+    *PICTURES,
+    *(
+        ".xlsx",
+        ".xlsm",
+        ".xlsb",
+        ".xls",
+        ".ods",
+        ".numbers",
+        ".mat",
+        ".rds",
+        ".rdata",
+        ".dta",
+        ".sav",
+        ".wf1",
+    ),
+    *(".parquet", ".feather", ".h5", ".npy", ".npz", ".pkl", ".json", ".xml", ".html", ".tsv", ".tex", ".m"),
+    *(".pdf", ".docx", ".jpg", ".jpeg", ".eps", ".zip", ".gz", ".dyn"),
+)
 
 
 def _writable(path: Path | None) -> Path | None:
@@ -15,6 +35,12 @@ def _writable(path: Path | None) -> Path | None:
     if path and path.suffix.lower() == ".mod":
         raise BadParameter("It would overwrite a model: name the file to write.")
     return path
+
+
+def _table(path: Path | None) -> Path | None:
+    if path and path.suffix.lower() in _NOT_CSV:
+        raise BadParameter(f"It writes CSV text, which is no {path.suffix} file: end the name in .csv.")
+    return _writable(path)
 
 
 def _picture(path: Path | None) -> Path | None:
@@ -38,7 +64,7 @@ Plot = Annotated[
     Path | None, Option(metavar="FILE", dir_okay=False, callback=_picture, help="Draw a .png or .svg file.")
 ]
 Csv = Annotated[
-    Path | None, Option(metavar="FILE", dir_okay=False, callback=_writable, help="Write a CSV file.")
+    Path | None, Option(metavar="FILE", dir_okay=False, callback=_table, help="Write a CSV file.")
 ]
 Json = Annotated[bool, Option("--json", help="Print the API's answer in place of tables.")]
 Url = Annotated[

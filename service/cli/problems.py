@@ -65,7 +65,12 @@ def _hint(problem: Problem, subject: Subject | None) -> str | None:
         return f"For the file, give its whole name: {model}.mod"
     if not problem.hint and (option := _OPTIONS.get(problem.members.get("field", ""))):
         return f"On the command line that is {option}."
-    return _HINTS.get(problem.code, problem.hint)
+    return _HINTS.get(problem.code, problem.hint) if _is_of_http(problem) else problem.hint
+
+
+def _is_of_http(problem: Problem) -> bool:
+    """A search for a steady state has a time limit of its own, which no job lifts."""
+    return problem.code != "out_of_time" or "limit" in problem.members
 
 
 def _file(problem: Problem, subject: Subject | None) -> tuple[str, str]:

@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+from service.cli import terminal
 from service.cli.operating import settings_with
 from service.client import Client
 from service.settings import Settings, SetupError
@@ -22,6 +23,8 @@ def reach(
     url: str | None, data_dir: Path | None, start: bool = True, run_jobs: bool = False
 ) -> Iterator[Client]:
     with contextlib.ExitStack() as stack:
+        if url and data_dir:
+            terminal.tell("warning", "--data-dir has no effect with --url or SADDLEPATH_URL.", "yellow")
         if not url:
             settings = settings_with(data_dir=data_dir)
             url = _running(settings)

@@ -1,5 +1,6 @@
 """Carries out an order: in this process, or on the service that `--url` names. The answers are the same."""
 
+import dataclasses
 import functools
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 import orjson
 import typer
 
+from saddlepath.errors import Notice
 from service.cli import arguments, reports, terminal
 from service.cli.order import Order, Output
 from service.cli.problems import reporting
@@ -29,11 +31,14 @@ def run(order: Order, output: Output) -> None:
         if order.detach:
             with reach(order.url, None, start=False) as client:
                 job = client.submit(order.operation, subject.fields | fields)
+                terminal.warn(map(dataclasses.asdict, subject.notices))
                 typer.echo(orjson.dumps(job.state()) if output.json else terminal.safe(job.id))
         elif order.url:
             with Client(order.url) as client:
                 attempt = functools.partial(_remotely, client, order)
-                subject.completing(lambda: deliver(order.operation, attempt(subject.fields | fields), output))
+                subject.completing(
+                    lambda: deliver(order.operation, attempt(subject.fields | fields), output, subject)
+                )
         else:
             from service.cli.alone import compute
 
@@ -41,17 +46,22 @@ def run(order: Order, output: Output) -> None:
                 with reach(None, None) as client:
                     subject.fields["model"] = client.model(reference)["source"]
             render = subject.completing(lambda: compute(order.operation, subject.fields | fields))
-            deliver(order.operation, render, output)
+            deliver(order.operation, render, output, subject)
 
 
 def _request(order: Order, subject: Subject, parameters: dict[str, float], output: Output) -> dict[str, Any]:
     """The options, over the request file, over what the model's file asks; less the model itself."""
     written = {name: value for name, value in subject.fields.items() if name not in ("model", "system")}
-    extra = read_json(order.request) if order.request else {}
+    extra = read_json(order.request, subject.notices) if order.request else {}
+    if any(extra[name] != subject.fields.get(name) for name in extra.keys() & {"model", "system"}):
+        message = f"The model in {order.request} has no effect: {order.model} is used in its place."
+        subject.notices.append(Notice("without_effect", message))
+    if order.as_job and not order.url and order.operation not in ("calibrate", "sweep"):
+        subject.notices.append(Notice("without_effect", "--job has no effect without --url."))
     extra = {name: value for name, value in extra.items() if name not in ("model", "system")}
     fields = _overlaid(_overlaid(written, extra), _given({**order.fields, "parameters": parameters}))
     if isinstance(fields.get("draws"), Path):
-        fields["draws"] = read_text(fields["draws"])
+        fields["draws"] = read_text(fields["draws"], subject.notices)
     if order.operation == "solve":
         if written.keys() <= {"parameters", "log_linear"}:
             usual = ["as_in_file"] if "model" in subject.fields else ["irf", "moments"]
@@ -85,9 +95,11 @@ def follow(job: Job) -> str:
         return str(job.wait(progress=progress)["operation"])
 
 
-def deliver(operation: str, render: Render, output: Output) -> None:
+def deliver(operation: str, render: Render, output: Output, subject: Subject | None = None) -> None:
     body = render("json")
     result = orjson.loads(body)
+    if subject and subject.notices:
+        body = orjson.dumps(result := subject.noted(result))
     files = {output.plot: output.plot.suffix[1:].lower()} if output.plot else {}
     files |= {output.csv: "csv"} if output.csv else {}
     # Files come first, so that a reader who stops early, such as `head`, does not lose them.
@@ -97,7 +109,6 @@ def deliver(operation: str, render: Render, output: Output) -> None:
         typer.echo(body)
     else:
         reports.report(operation, result, series=not files and (output.series or operation != "solve"))
-    for warning in result["warnings"]:
-        terminal.tell("warning", warning["message"], "yellow")
+    terminal.warn(result["warnings"])
     for path in files:
         terminal.tell("wrote", str(path), "green")

@@ -44,8 +44,7 @@ def _describe(model: Mapping[str, Any]) -> None:
     if model["parameters"]:
         terminal.heading("PARAMETERS")
         terminal.table(["", ""], model["parameters"].items())
-    for warning in model["warnings"]:
-        terminal.tell("warning", warning["message"], "yellow")
+    terminal.warn(model["warnings"])
 
 
 @models.command("add")
@@ -66,7 +65,7 @@ def add_model(
     with reporting(json) as scene:
         subject = scene.subject = Subject(file, defines)
         with reach(url, data_dir) as client:
-            model = subject.completing(lambda: client.store(subject.fields, name))
+            model = subject.noted(subject.completing(lambda: client.store(subject.fields, name)))
     if json:
         typer.echo(dumps(model))
     else:

@@ -6,6 +6,7 @@ from urllib.parse import quote
 
 import orjson
 
+from saddlepath.errors import Notice, listing, warn
 from service.client.connection import Connection, encoded
 from service.client.files import ModelLike, Subject
 from service.client.jobs import Job, Progress
@@ -53,11 +54,16 @@ class Client:
 
     def render(self, operation: str, model: ModelLike, format: str, **fields: Any) -> bytes:
         """An operation's answer as `json`, `csv`, `png` or `svg`."""
-        return self._run(operation, model, fields, format)
+        subject = _subject(model, fields, operation)
+        rendered = self._run(operation, subject, fields, format)
+        warn(subject.notices)
+        return rendered
 
     def submit(self, operation: str, model: ModelLike, **fields: Any) -> Job:
         """Start any operation as a job, and return at once."""
-        body = encoded(Subject(model, fields.pop("defines", None), operation).request(fields))
+        subject = _subject(model, fields, operation)
+        warn(subject.notices)
+        body = encoded(subject.request(fields))
         accepted = self._connection.send("POST", f"v1/{operation}", body, headers={"Prefer": "respond-async"})
         return self.job(accepted.json()["id"])
 
@@ -76,12 +82,16 @@ class Client:
         if subject.fields.get("parameters"):
             detail = "This request overrides parameters, and a stored model would not keep those values."
             raise problem("invalid_request", detail, "Write them into the model's own 'parameters'.")
+        if "model" in subject.fields and (left := [name for name in subject.fields if name != "model"]):
+            subject.notices.append(
+                Notice("without_effect", f"Only the model is stored, and not {listing(left)}.")
+            )
 
         def attempt() -> dict[str, Any]:
             body = encoded(subject.fields.get("model", subject.fields))
             return dict(self._connection.send("POST", "v1/models", body, query).json())
 
-        return subject.completing(attempt)
+        return subject.noted(subject.completing(attempt))
 
     def model(self, reference: str) -> dict[str, Any]:
         """A stored model with its `source`, by id, `name` or `name@version`."""
@@ -100,18 +110,20 @@ class Client:
     def _answer(
         self, operation: str, model: ModelLike, fields: dict[str, Any], progress: Progress | None = None
     ) -> dict[str, Any]:
-        return dict(orjson.loads(self._run(operation, model, fields, "json", progress)))
+        subject = _subject(model, fields, operation)
+        answer = subject.noted(orjson.loads(self._run(operation, subject, fields, "json", progress)))
+        # Few callers read a result's warnings, and this one may mean that every number is another model's.
+        warn([notice for notice in subject.notices if notice.code == "steady_state_file_not_run"], depth=2)
+        return answer
 
     def _run(
         self,
         operation: str,
-        model: ModelLike,
+        subject: Subject,
         fields: dict[str, Any],
         format: str,
         progress: Progress | None = None,
     ) -> bytes:
-        subject = Subject(model, fields.pop("defines", None), operation)
-
         def attempt() -> bytes:
             body = encoded(subject.request(fields))
             response = self._connection.send("POST", f"v1/{operation}", body, {"format": format})
@@ -123,3 +135,7 @@ class Client:
             return job.render(format)
 
         return subject.completing(attempt)
+
+
+def _subject(model: ModelLike, fields: dict[str, Any], operation: str) -> Subject:
+    return Subject(model, fields.pop("defines", None), operation)

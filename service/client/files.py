@@ -1,13 +1,13 @@
 """Reads a model from disk, with the files that it includes."""
 
+import dataclasses
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
-from saddlepath.errors import SaddlepathError
-from saddlepath.language.files import ModFile
-from saddlepath.language.text import decode
+from saddlepath.errors import Notice, SaddlepathError, listing
+from saddlepath.language.files import ModFile, read_file, steady_state_file_notices, with_notices
 from schemas.problem import ProblemError
 from service.client.problems import Problem, problem
 from service.json_body import parse_json
@@ -16,18 +16,18 @@ Result = TypeVar("Result")
 ModelLike = str | os.PathLike[str] | Mapping[str, Any]
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, notices: list[Notice] | None = None) -> str:
     try:
-        return decode(path.read_bytes())
+        return read_file(path, [] if notices is None else notices)
     except OSError as error:
         raise problem("invalid_request", f"Cannot read {path}: {error.strerror}.") from None
     except SaddlepathError as error:
         raise problem(error.code, f"Cannot read {path}. {error.detail}") from None
 
 
-def read_json(path: Path) -> dict[str, Any]:
+def read_json(path: Path, notices: list[Notice] | None = None) -> dict[str, Any]:
     try:
-        content = parse_json(read_text(path))
+        content = parse_json(read_text(path, notices))
     except ProblemError as error:
         detail = error.detail.replace("The body", "The file")
         members = {
@@ -59,6 +59,7 @@ class Subject:
         self, given: ModelLike, defines: Mapping[str, Any] | None = None, operation: str | None = None
     ) -> None:
         self.path: Path | None = None
+        self.notices: list[Notice] = []  # about the files, which the service cannot know
         self._mod: ModFile | None = None
         self.fields: dict[str, Any]
         if isinstance(given, Mapping):
@@ -68,16 +69,25 @@ class Subject:
         else:
             self.path = Path(given).expanduser()
             if self.path.suffix.lower() == ".json":
-                self.fields = _as_fields(read_json(self.path))
+                self.fields = _as_fields(read_json(self.path, self.notices))
                 if operation:
-                    self.fields = _lent(self.fields, operation)
+                    self._lend_to(operation)
             else:
-                self._mod = ModFile(self.path, read_text)
+                self._mod = ModFile(self.path, lambda path: read_text(path, self.notices))
+                self.notices += steady_state_file_notices(self.path)
                 self.fields = {"model": self._mod.source}
         if defines and not self._mod:
             raise problem("invalid_request", "Macro variables can be defined only for a .mod file.")
         if defines:
             self.fields["model"]["defines"] = defines
+
+    def _lend_to(self, operation: str) -> None:
+        written, self.fields = self.fields, _lent(self.fields, operation)
+        if left := [f"'{name}'" for name in written if name not in self.fields]:
+            message = (
+                f"The file is a request for another operation: {listing(left)} has no effect on {operation}."
+            )
+            self.notices.append(Notice("without_effect", message))
 
     def request(self, fields: Mapping[str, Any]) -> dict[str, Any]:
         """With `fields` in place of its own. A value for one parameter leaves its values for the others."""
@@ -86,6 +96,10 @@ class Subject:
             request["parameters"] = {**own, **fields["parameters"]}
         return request
 
+    def noted(self, answer: Mapping[str, Any]) -> dict[str, Any]:
+        """The answer, with the warnings about the files before its own."""
+        return {**answer, "warnings": [*map(dataclasses.asdict, self.notices), *answer["warnings"]]}
+
     def completing(self, attempt: Callable[[], Result]) -> Result:
         """The result of an attempt that sends `fields`, repeated if they turn out to lack an include."""
         while True:
@@ -93,7 +107,9 @@ class Subject:
                 return attempt()
             except Problem as refusal:
                 if not self._mod or not isinstance(name := refusal.members.get("include"), str):
-                    raise
+                    if (hint := with_notices(refusal.hint, self.notices)) == refusal.hint:
+                        raise
+                    raise Problem({**refusal.members, "hint": hint}) from None
                 if not self._mod.add_computed(name):
                     detail = f"The included file '{name}' is not in the model's folder."
                     hint = "Put it there, or name its folder with @#includepath."

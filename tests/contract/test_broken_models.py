@@ -97,7 +97,7 @@ CASES = [
          "semicolon is missing", line=4, column=8),
     case("values loaded from a file", mod("load values;", "model;", "x = a*x(-1) + e;", "end;"),
          "unsupported",
-         "'load'", hint="'parameters'", line=4),
+         "'load values'", hint="'parameters'", line=4),
     case("linear in name only", mod("model(linear);", "x = x(-1)^2 + e;", "end;"), "invalid_model",
          "declared linear", line=5, equation=1),
 ]
@@ -126,4 +126,14 @@ def test_a_problem_carries_the_roots_as_a_result_does(api):
 
 def test_following_the_timing_hints_mends_the_models(api):
     mended = growth("k", "c + i = exp(a)*k(-1)^0.36", "k = 0.975*k(-1) + i", "a = 0.9*a(-1) + e")
-    assert result(api, "solve", {"model": mended})["determinacy"]["status"] == "unique"
+    found = result(api, "solve", {"model": mended})
+    # The steady state, and the stable root of the linearised growth model, by hand.
+    beta, alpha, delta = 0.99, 0.36, 0.025
+    k = (alpha / (1 / beta - 1 + delta)) ** (1 / (1 - alpha))
+    c = k**alpha - delta * k
+    trace = 1 + 1 / beta + beta * c * alpha * (1 - alpha) * k ** (alpha - 2)
+    root = trace / 2 - (trace**2 / 4 - 1 / beta) ** 0.5
+    assert [found["steady_state"][name] for name in "kc"] == pytest.approx([k, c], rel=1e-10)
+    solution = found["solution"]
+    row, column = solution["variables"].index("k"), solution["states"].index("k(-1)")
+    assert solution["transition"][row][column] == pytest.approx(root, rel=1e-10)

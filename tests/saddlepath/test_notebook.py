@@ -1,9 +1,12 @@
+import contextlib
 import json
 import subprocess
 import sys
 
 import numpy as np
+import pandas
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import saddlepath
 
@@ -58,3 +61,63 @@ def test_a_file_brings_its_includes_and_its_warnings(tmp_path):
     with pytest.warns(UserWarning, match="unit_root"):
         result = saddlepath.load(tmp_path / "walk.mod").solve()
     assert result.irf(3, size="unit")["e"]["p"] == pytest.approx([1, 1, 1])
+
+
+def test_blas_has_one_thread_during_our_work_and_the_users_setting_after_it(tmp_path):
+    def threads():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    seen = []
+
+    class Watched(float):
+        def __float__(self):
+            seen.append(threads())
+            return 0.3
+
+    model = load(tmp_path, BROCK_MIRMAN)
+    with threadpool_limits(2, "blas"):
+        model.solve({"α": Watched()})
+        with pytest.raises(saddlepath.SaddlepathError):
+            model.steady_state({"α": Watched(), "absent": 1})
+        assert (seen, threads()) == ([{1}, {1}], {2})
+
+
+def test_a_request_file_sets_parameters_and_options_and_a_call_comes_before_it(tmp_path):
+    source = {
+        "variables": ["y"],
+        "parameters": {"a": 1, "b": 1},
+        "equations": ["y = a*b + 0.5*y(-1)"],
+        "steady_state": {"closed_form": {"y": 0}},
+    }
+    request = {"parameters": {"a": 2, "b": [5]}, "log_linear": True, "steady_state": {"from_scratch": True}}
+    model = load(tmp_path, {"model": source, **request})
+    assert model.steady_state() == {"y": pytest.approx(20)}
+    assert model.solve(pandas.Series({"a": 3.0})).steady_state == {"y": pytest.approx(30)}
+    assert (model.solve().logged, model.solve(log_linear=False).logged) == (["y"], [])
+    with pytest.raises(saddlepath.SaddlepathError, match="closed form"):
+        model.steady_state(from_scratch=False)
+    with pytest.warns(UserWarning, match="without_effect.*'irf'"):
+        load(tmp_path, {"model": source, **request, "irf": {}}).solve()
+
+
+@pytest.mark.parametrize("value", ["0.3", None, float("nan"), [0.3, 0.4]])
+def test_a_parameter_that_is_no_number_is_refused_by_name(tmp_path, value):
+    with pytest.raises(saddlepath.SaddlepathError, match=r"parameters\.α: expected a number"):
+        load(tmp_path, BROCK_MIRMAN).solve({"α": value})
+
+
+@pytest.mark.parametrize(
+    ("histval", "log_linear", "k", "warning"),
+    [
+        ("k(0) = 3; k(-1) = 4; e(0) = 1;", False, [2.5, 1.5], None),
+        ("k(0) = 3; k(-1) = 4; e(0) = 1;", True, [0.5 * np.log(1.5) + 0.25 * np.log(2) + 0.75], None),
+        ("k(0) = 3;", False, [0, 0.25], "histval_incomplete.*k\\(-2\\)"),
+        ("k(0) = 2; k(-1) = 2; k(-2) = 7;", False, [0, 0], "initial_without_effect.*k\\(-2\\)"),
+    ],
+)
+def test_a_simulation_starts_from_histval(tmp_path, histval, log_linear, k, warning):
+    model = "var k; varexo e; model; k = 0.5 + 0.5*k(-1) + 0.25*k(-2) + 1.5*e(-1); end;"
+    (tmp_path / "m.mod").write_text(f"{model} histval; {histval} end;")
+    result = saddlepath.load(tmp_path / "m.mod").solve(log_linear=log_linear)
+    with pytest.warns(UserWarning, match=warning) if warning else contextlib.nullcontext():
+        assert result.simulate(len(k))["k"] == pytest.approx(k, abs=1e-12)

@@ -1,16 +1,19 @@
 """The parts of a solve's result that follow from its solution: responses, moments and a simulation."""
 
-from collections.abc import Mapping, Sequence
+import functools
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from saddlepath.analysis.history import Start, start_of
 from saddlepath.analysis.moments import moments
 from saddlepath.analysis.responses import impulse_responses
 from saddlepath.analysis.simulation import simulate
 from saddlepath.arrays import Array
 from saddlepath.errors import Notice
 from saddlepath.linear.solution import Solution
+from saddlepath.model.model import Setting
 from saddlepath.solving import Solved
 from workers.encoding import checked, with_nulls
 from workers.operations.work import Result, Work
@@ -22,16 +25,21 @@ Options = Mapping[str, Any]
 Part = tuple[Any, Sequence[Notice]]
 
 
-def analyse(work: Work, request: Options, solved: Solved) -> Part:
-    asked = {name: request[name] for name in _PARTS if name in request}
+def analyse(work: Work, request: Options, solved: Solved, setting: Setting | None) -> Part:
+    asked = {name: request[name] for name in ("irf", "moments", "simulation") if name in request}
     sizes = {name: _size(name, options, solved.solution) for name, options in asked.items()}
     if sizes:
         work.check_size(sum(sizes.values()), max(sizes, key=sizes.__getitem__))
+    parts: dict[str, Callable[[Solved, Options], Part]] = {
+        "irf": _responses,
+        "moments": _moments,
+        "simulation": functools.partial(_simulation, setting),
+    }
     result: Result = {}
     notices: list[Notice] = []
     with np.errstate(over="ignore", invalid="ignore"):  # encoding refuses what overflowed
         for name, options in asked.items():
-            result[name], more = _PARTS[name](solved, options)
+            result[name], more = parts[name](solved, options)
             notices += more
     return result | {"units": _units(asked, solved)}, notices
 
@@ -81,15 +89,19 @@ def _moments(solved: Solved, options: Options) -> Part:
     return checked(part) if explained else part, found.notices
 
 
-def _simulation(solved: Solved, options: Options) -> Part:
-    chosen = options.get("shocks"), options.get("variables")
+def _simulation(setting: Setting | None, solved: Solved, options: Options) -> Part:
+    start = start_of(setting, solved) if setting else Start()
+    given, seed, periods = options.get("shocks"), options["seed"], _simulated_periods(options)
     found = simulate(
-        solved.solution, solved.covariance, _simulated_periods(options), options["seed"], *chosen
+        solved.solution, solved.covariance, periods, seed, given, options.get("variables"), start.states
     )
+    notices = list(start.notices)
+    if seed and given is not None:
+        notices.append(Notice("without_effect", "The seed has no effect: with 'shocks', nothing is drawn."))
     return {
         "paths": dict(zip(found.variables, found.paths, strict=True)),
         "shocks": dict(zip(found.shocks, found.innovations, strict=True)),
-    }, ()
+    }, notices
 
 
 def _units(asked: Options, solved: Solved) -> Result:
@@ -111,6 +123,3 @@ def _units(asked: Options, solved: Solved) -> Result:
         filtered = f", after the HP filter with lambda {smoothing:g}" if smoothing else ""
         units["moments"] = f"theoretical{filtered}; the variance decomposition is in per cent"
     return units
-
-
-_PARTS = {"irf": _responses, "moments": _moments, "simulation": _simulation}

@@ -1,9 +1,10 @@
-"""A solve request completed by what a file's first `stoch_simul` asks for."""
+"""What a file's first `stoch_simul` adds to a solve request, and what of the file a solve leaves aside."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-from saddlepath.language.description import Command
+from saddlepath.errors import Notice, listing
+from saddlepath.language.description import Command, Description
 
 
 def as_in_file(request: Mapping[str, Any], command: Command) -> dict[str, Any]:
@@ -28,3 +29,21 @@ def as_in_file(request: Mapping[str, Any], command: Command) -> dict[str, Any]:
                 request[name] | {key: value for key, value in options.items() if value} | written
             )
     return completed
+
+
+def left_aside(request: Mapping[str, Any], description: Description) -> Iterator[Notice]:
+    command, experiment = description.command, description.experiment
+    if not request["as_in_file"]:
+        unfiltered = "moments" in request and not request["moments"].get("hp_filter")
+        asked = {
+            "loglinear": command.log_linear and not request["log_linear"],
+            "hp_filter": command.hp_filter and unfiltered,
+        }
+        if names := [name for name, is_left in asked.items() if is_left]:
+            message = f"The file's stoch_simul has {listing(names)}, which this request does not ask for. "
+            yield Notice("option_skipped", message + "To follow the file, set 'as_in_file'.")
+    if experiment.history is not None and "simulation" not in request:
+        yield Notice("without_effect", "histval has no effect here: it starts a simulation or a transition.")
+    if planned := dict.fromkeys(shock.name for shock in experiment.shocks):
+        message = f"The file's values by period for {listing(planned)} have no effect on a first-order "
+        yield Notice("without_effect", message + "solution. They apply under perfect foresight.")

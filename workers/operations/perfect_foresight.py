@@ -1,8 +1,11 @@
 """POST /v1/perfect-foresight."""
 
+import dataclasses
+
 from saddlepath.analysis.paths.result import Paths
 from saddlepath.analysis.paths.system import system_paths
 from saddlepath.analysis.transition.paths import model_paths
+from saddlepath.errors import Notice
 from saddlepath.model.model import Model
 from workers.operations.work import Result, Work, closing, longest_side
 
@@ -21,6 +24,9 @@ def _of_system(work: Work) -> Result:
     x0, z = request.get("x0"), request.get("z")
     paths = system_paths(system, periods, x0, z, request["z_beyond"], request["method"])
     work.check_size(paths.values.size, "periods")
+    if z is None and request["z_beyond"] != "hold_last":
+        notice = Notice("without_effect", "'z_beyond' has no effect without 'z'.")
+        paths = dataclasses.replace(paths, notices=[*paths.notices, notice])
     return _result(paths, None, "those of the system's variables")
 
 

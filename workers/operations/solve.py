@@ -15,7 +15,7 @@ from saddlepath.steady.finder import SteadyOptions, SteadyState, find_steady_sta
 from workers.digests import digest
 from workers.encoding import checked
 from workers.operations.analysis import analyse
-from workers.operations.file_command import as_in_file
+from workers.operations.file_command import as_in_file, left_aside
 from workers.operations.work import Result, Work, closing
 from workers.problems import plain_determinacy
 from workers.solutions import in_row_order, pack, unpack
@@ -28,6 +28,8 @@ def solve(work: Work) -> Result:
     if setting and request["as_in_file"]:
         command = setting.model.description.command
         request, notices = as_in_file(request, command), command.notices
+    if setting:
+        notices = [*notices, *left_aside(request, setting.model.description)]
     if work.task.format != "json" and not request.keys() & {"irf", "simulation"}:
         request = {**request, "irf": {"periods": 40, "size": "std"}}
 
@@ -35,7 +37,7 @@ def solve(work: Work) -> Result:
     if solved is None:
         solved = in_row_order(_solve_model(setting, request) if setting else _solve_system(work))
         work.new_solution = pack(solved)
-    analysis, more_notices = analyse(work, request, solved)
+    analysis, more_notices = analyse(work, request, solved, setting)
     if request["linearization"]:
         analysis["linearization"] = _linearization(setting, request)
     parameters = setting.named_parameters() if setting else {}

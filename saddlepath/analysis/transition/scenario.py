@@ -40,6 +40,13 @@ class Scenario:
         self.notices: list[Notice] = []
         columns = self._exogenous_columns(exogenous)
         history = [(*self._past(key), value) for key, value in initial.items()]
+        if beyond and not exogenous:
+            self.notices.append(
+                Notice("without_effect", "'exogenous_beyond' has no effect without 'exogenous'.")
+            )
+        if self._description.experiment.periods and setting.covariance.any():
+            message = "The file's variances have no effect under perfect foresight, which has no surprises."
+            self.notices.append(Notice("without_effect", message))
         self.ends = Ends(setting)
         if beyond != "steady_state":
             self._hold_last(exogenous, columns, chosen=beyond is not None)

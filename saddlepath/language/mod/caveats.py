@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from saddlepath.errors import Notice, listing
 from saddlepath.language.mod.workspace import Workspace
 
+_MOST_NAMED = 100
+
 
 def shadowed_parameters(space: Workspace) -> Iterator[Notice]:
     for name, place in space.shadowed.items():
@@ -19,7 +21,7 @@ def shadowed_parameters(space: Workspace) -> Iterator[Notice]:
 def skipped(space: Workspace, last_line: int | None) -> Iterator[Notice]:
     """`last_line` is where the reading stopped, if something follows it."""
     parts = [
-        listing((f"{word} (line {place.line})" for word, place in space.skipped.items()), 5),
+        listing((f"{word} (line {place.line})" for word, place in space.skipped.items()), _MOST_NAMED),
         f"all that follows line {last_line}" if last_line else "",
     ]
     if any(parts):

@@ -32,7 +32,8 @@ class ClosedForm:
 
     def read(self, cursor: Cursor) -> None:
         space = self._space
-        header(cursor)
+        space.enter(cursor.token)
+        space.leave_options("steady_state_model", header(cursor))
         evaluator = Evaluator(space, lambda token: self._resolve(cursor, token))
         for _ in entries_of(cursor):
             space.enter(cursor.token)

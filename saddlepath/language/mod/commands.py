@@ -1,6 +1,6 @@
 """The options of Dynare's commands, and what the first run asks for."""
 
-from saddlepath.errors import InvalidModel, Notice, Unsupported, listing
+from saddlepath.errors import InvalidModel, Notice, Unsupported
 from saddlepath.language.description import Command, Gap
 from saddlepath.language.mod.options import Option, check_kind, read_names, read_options
 from saddlepath.language.mod.workspace import Workspace
@@ -14,12 +14,29 @@ _REFUSED = {
     "linear_approximation": "Remove it to have the paths of the model as it is written.",
     "datafile": "Put the values in a shocks block, or under 'exogenous' in the request.",
 }
-# They choose among algorithms, or shape plots and printing.
-_WITHOUT_EFFECT = """aim_solver contemporaneous_correlation diagonal_only dr dr_cycle_reduction_tol
-    dr_display_tol dr_logarithmic_reduction_maxiter dr_logarithmic_reduction_tol graph graph_format hp_ngrid
-    filtered_theoretical_moments_grid irf_plot_threshold k_order_solver nocorr nodecomposition nodisplay
-    nofunctions nograph nomodelsummary noprint print pruning qz_zero_threshold replic sylvester
-    sylvester_fixed_point_tol tex irf_shocks loglinear nomoments"""
+_OF_TRANSITIONS = ("periods", "endval_steady", "lmmcp", *_REFUSED)
+_APPLIED = {
+    "steady": ("nocheck", "homotopy_mode"),
+    "check": ("qz_criterium",),
+    "resid": (),
+    "simul": _OF_TRANSITIONS,
+    "perfect_foresight_setup": _OF_TRANSITIONS,
+    "perfect_foresight_solver": ("lmmcp", *_REFUSED),
+    "stoch_simul": (
+        *(
+            "irf",
+            "ar",
+            "periods",
+            "order",
+            "hp_filter",
+            "qz_criterium",
+            "irf_shocks",
+            "loglinear",
+            "nomoments",
+        ),
+        *_REFUSED,
+    ),
+}
 # With the fields of options_ that they set.
 _FLAGS = {
     "nocheck": "steadystate.nocheck",
@@ -27,7 +44,7 @@ _FLAGS = {
     "loglinear": "loglinear",
     "nomoments": "nomoments",
 }
-APPLIED_OPTIONS = frozenset([*_NUMBERS, *_FLAGS.values()])
+APPLIED_OPTIONS = frozenset([*_NUMBERS, *_FLAGS.values()]) - {"solve_algo"}
 
 
 class Commands:
@@ -39,14 +56,18 @@ class Commands:
     def read(self, cursor: Cursor) -> tuple[dict[str, Option], list[str]]:
         """A command's options, which take effect, and its list of variables."""
         space = self._space
-        cursor.take()
+        word = cursor.take().text.lower()
         options = read_options(cursor)
+        space.leave_options(word, [name for name in options if name not in _APPLIED[word]])
         for name, option in options.items():
             if name in _NUMBERS:
                 self.set(name, _number(cursor, option))
             elif name in _FLAGS or name in _REFUSED:
                 self.set(_FLAGS.get(name, name), 1.0)
-        return options, read_names(cursor, space.scope, ["variable"])
+        names = read_names(cursor, space.scope, ["variable"])
+        if names and word != "stoch_simul":
+            space.skip(f"the variables after {word}")
+        return options, names
 
     def set(self, name: str, value: float) -> None:
         self._space.names[f"options_.{name}"] = self._space.graph.number(value)
@@ -84,10 +105,6 @@ class Commands:
             asked = f"order={order}" if self.get("order") else "no order, which to Dynare means order=2"
             message = f"Line {space.place.line} gives {asked}; this answer is of first order."
             notices.append(Notice("first_order", message))
-        known = {*_NUMBERS, *_REFUSED, *_WITHOUT_EFFECT.split()}
-        unapplied = [name for name in options if name not in known]
-        if unapplied:
-            notices.append(Notice("option_skipped", f"Not applied in stoch_simul: {listing(unapplied)}."))
         chosen = options["irf_shocks"].value if "irf_shocks" in options else ()
         shocks = [
             check_kind(cursor, space.scope, token, ["shock"]) for token in chosen if token.kind == "name"

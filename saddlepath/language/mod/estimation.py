@@ -13,6 +13,7 @@ class Estimation:
         self._optimised: list[tuple[str, ...]] = []
 
     def estimated_params(self, cursor: Cursor) -> None:
+        self._space.skip("estimated_params")
         if "overwrite" in header(cursor):
             self._estimated = []
         for _ in entries_of(cursor):
@@ -28,6 +29,7 @@ class Estimation:
 
     def osr_params(self, cursor: Cursor) -> None:
         cursor.take()
+        self._space.skip("osr_params")
         self._optimised = [(name,) for name in read_names(cursor, self._space.scope, ["parameter"])]
 
     def run(self, word: str) -> None:

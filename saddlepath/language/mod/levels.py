@@ -29,6 +29,7 @@ class Levels:
         options = header(cursor)
         if "learnt_in" in options:
             raise space.refusal("endval(learnt_in)", "perfect_foresight_with_expectation_errors_setup")
+        space.leave_options(word, options)
         values: dict[str, int] = {}
 
         def level(token: Token) -> int:
@@ -65,7 +66,7 @@ class Levels:
 
     def histval(self, cursor: Cursor) -> None:
         space, evaluator = self._space, dynare_evaluator(self._space)
-        header(cursor)
+        space.leave_options("histval", header(cursor))
         self.history = {}
         for _ in entries_of(cursor):
             space.enter(target := cursor.name())
@@ -82,7 +83,8 @@ class Levels:
     def homotopy_setup(self, cursor: Cursor) -> None:
         """Only where a homotopy ends matters: the steady-state finder chooses its own way there."""
         space = self._space
-        header(cursor)
+        space.leave_options("homotopy_setup", header(cursor))
+        space.skip("homotopy_setup")  # until a `steady` follows it
         self._homotopy = {}
         for _ in entries_of(cursor):
             name = check_kind(cursor, space.scope, cursor.name(), ["parameter", *EXOGENOUS])
@@ -95,6 +97,7 @@ class Levels:
 
     def steady(self, homotopy: bool = False) -> None:
         space = self._space
+        space.skipped.pop("homotopy_setup", None)
         if self._homotopy and not homotopy:
             space.skip("homotopy_setup without the option homotopy_mode")
         for name, node in self._homotopy.items() if homotopy else ():

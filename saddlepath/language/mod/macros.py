@@ -9,12 +9,13 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
-from saddlepath.errors import NOWHERE, InvalidModel, LimitExceeded, Notice, Place
+from saddlepath.errors import NOWHERE, InvalidModel, LimitExceeded, Notice, Place, listing
 from saddlepath.language.mod.macro_expressions import Expression, Function, MacroParser
 from saddlepath.language.mod.macro_values import spell, truth
 from saddlepath.language.text import plain
 from saddlepath.limits import Limits
 
+STEADY_STATE_FILE = "_steadystate.m"
 _DIRECTIVE = re.compile(r"\s*@#\s*(\w*)(.*)", re.DOTALL)
 _CONTINUED = re.compile(r"\\\\[ \t]*(//.*)?\n")
 _MACRO = re.compile(r"@[#{]")
@@ -74,6 +75,7 @@ class Expansion:
         self._includes = {_tidy(name): content for name, content in includes.items()}
         self._defines, self._limits = defines, limits
         self._variables: dict[str, Any] = dict(defines)
+        self._included: set[str] = set()
         self._pieces: list[str] = []
         self._starts: list[int] = []
         self._origins: list[Place] = []
@@ -87,6 +89,7 @@ class Expansion:
             raise InvalidModel(f"This macro expression has no value: {error}.", place=self._place) from None
         except RecursionError:
             raise LimitExceeded("max_nesting", "A macro is nested too deeply.", self._place) from None
+        self.notices += self._unused([text, *includes.values()])
         self.text = "".join(self._pieces)
         self._lines = [0, *itertools.accumulate(len(line) + 1 for line in self.text.split("\n"))]
 
@@ -98,6 +101,22 @@ class Expansion:
         below = line - bisect.bisect_right(self._lines, start)
         column = offset - self._lines[line - 1] + 1 if below else (origin.column or 1) + offset - start
         return Place((origin.line or 1) + below, column, origin.file)
+
+    def _unused(self, texts: Sequence[str]) -> Iterator[Notice]:
+        """What a request gives and no macro mentions, not even in a branch that is not taken."""
+        unread = [name for name in self._includes if name not in self._included]
+        if not self._defines and not unread:
+            return
+        macros = "".join(
+            part for text in texts for _, part in _pieces(plain(text) + "\n") if _MACRO.search(part)
+        )
+        words = set(re.findall(r"\w+", macros))
+        if idle := [name for name in self._defines if name not in words]:
+            message = f"Defining {listing(idle)} has no effect: no macro uses it. A parameter is set under "
+            yield Notice("without_effect", message + "'parameters'.")
+        named = (name for name in unread if not name.endswith(STEADY_STATE_FILE))
+        if idle := [name for name in named if posixpath.basename(name) not in macros]:
+            yield Notice("without_effect", f"Nothing includes {listing(idle)}, so it has no effect.")
 
     def _spend(self, steps: float) -> None:
         self._steps += steps
@@ -206,6 +225,7 @@ class Expansion:
             hint = "Send its text under 'includes', beside 'mod'. The command line does so by itself."
             detail = f"The included file '{name}' is not in the request."
             raise InvalidModel(detail, hint=hint, place=place, include=name)
+        self._included.add(found[0])
         self._spend(len(self._includes[found[0]]) / 20)
         self._run(_structure(self._includes[found[0]], found[0]))
 

@@ -8,7 +8,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from saddlepath.errors import NOWHERE, InvalidModel, LimitExceeded, Unsupported, listing
+from saddlepath.errors import NOWHERE, InvalidModel, LimitExceeded, Place, Unsupported, listing
 from saddlepath.language.description import Description, Gap, std_name
 from saddlepath.language.equations import Scope, check_complete
 from saddlepath.language.graph import Graph
@@ -16,7 +16,7 @@ from saddlepath.language.linearity import check_linear, classify
 from saddlepath.language.mod import caveats
 from saddlepath.language.mod.closed_form import ClosedForm
 from saddlepath.language.mod.flow import Flow
-from saddlepath.language.mod.macros import Expansion
+from saddlepath.language.mod.macros import STEADY_STATE_FILE, Expansion
 from saddlepath.language.mod.script import Script
 from saddlepath.language.mod.statements import Statement, split
 from saddlepath.language.mod.structure import STRUCTURAL, Structure
@@ -26,7 +26,6 @@ from saddlepath.limits import Limits
 
 _MOST_READINGS = 10
 _FIRST_LINE_OPTIONS = re.compile(r"\s*//\s*--\+\s*options:([^\n]*)\+--")
-_STEADY_STATE_FILE = "_steadystate.m"
 
 
 def read_mod(
@@ -36,6 +35,12 @@ def read_mod(
     includes = source.get("includes") or {}
     first_line = _FIRST_LINE_OPTIONS.match(source["mod"].removeprefix("\ufeff"))
     switches = first_line[1].replace(",", " ").split() if first_line else []
+    if changing := [name for name in ("exclude_eqs", "include_eqs") if name in " ".join(switches)]:
+        detail, hint = (
+            f"The option '{changing[0]}' is not supported.",
+            "Remove those equations from the file.",
+        )
+        raise Unsupported(detail, hint=hint, place=Place(1))
     try:
         expansion = Expansion(source["mod"], includes, source.get("defines") or {}, limits, switches)
         statements, fault = split(expansion.text, expansion.locate, limits)
@@ -43,7 +48,7 @@ def read_mod(
         placed: dict[tuple[str, int], float] = {}
         for _ in range(_MOST_READINGS):
             reading = _Reading(expansion, statements, limits, placed)
-            description = reading.describe(fault, list(includes), "nostrict" not in switches)
+            description = reading.describe(fault, list(includes), switches)
             sites, before = description.sites, placed
             placed = {
                 (name, sites[name]): value for name, value in (overrides or {}).items() if name in sites
@@ -68,8 +73,14 @@ class _Reading:
         self.space.declarations = self.structure.offsets
         self.space.notices += expansion.notices
 
-    def describe(self, fault: InvalidModel | None, includes: Sequence[str], strict: bool) -> Description:
+    def describe(
+        self, fault: InvalidModel | None, includes: Sequence[str], switches: Sequence[str]
+    ) -> Description:
         graph, scope, space = self.graph, self.scope, self.space
+        strict = "nostrict" not in switches
+        for switch in switches:
+            if switch != "nostrict" and not switch.startswith("-D"):
+                space.skipped[f"the option {switch[:40]}"] = Place(1)
         self._read_structure()
         equations, static = self.structure.equations()
         curved, kinked = classify(graph, equations)
@@ -89,8 +100,12 @@ class _Reading:
         self._check_complementarity(script)
         closed_form = self.closed_form.apply()
         space.barriers += [
-            Gap(f"'{name}' is not run", NOWHERE) for name in includes if name.endswith(_STEADY_STATE_FILE)
+            Gap(f"'{name}' is not run", NOWHERE) for name in includes if name.endswith(STEADY_STATE_FILE)
         ]
+        if script.commands.get("steadystate.nocheck") and not closed_form:
+            space.warn(
+                "option_skipped", "The option nocheck has no effect without a steady_state_model block."
+            )
         self._warn(script.last, fault is not None)
         deviations = {
             name: space.mark(std_name(name), space.covariance.deviation(name), 0)
@@ -138,6 +153,10 @@ class _Reading:
                 raise space.refusal(statement.word)
             if statement.word in STRUCTURAL:
                 self.structure.read(statement.word, space.cursor(statement))
+                space.leave_options(statement.word, self.structure.unapplied)
+                for what, token in self.structure.remarks:
+                    space.enter(token)
+                    space.skip(what)
         for statement in dynare:
             if statement.word == "steady_state_model":
                 self.closed_form.read(space.cursor(statement))
@@ -157,7 +176,7 @@ class _Reading:
         for name in self.scope.names("parameter") if lacks_steady_state and not space.barriers else ():
             if name not in space.parameters and name not in space.names:
                 reason = (
-                    f"the file never sets '{name}', and a {_STEADY_STATE_FILE} file that may do so is not run"
+                    f"the file never sets '{name}', and a {STEADY_STATE_FILE} file that may do so is not run"
                 )
                 space.parameters[name] = space.parameter(name, Gap(reason, space.never_set(name).place))
         return space.all_parameters()

@@ -40,6 +40,7 @@ class Script:
         self._native = Native(space, closed_form, self._simulation)
         self._evaluator = dynare_evaluator(space)
         self.command = Command()
+        self._too_late: dict[str, int | None] = {}  # blocks after the last perfect_foresight_setup
         self.last: Statement | None = None  # where the reading stopped, if before the end
         runs = [s.tokens[0].offset for s in statements if s.kind == "dynare" and s.word in RUNS]
         self._last_run = max(runs, default=-1)
@@ -60,7 +61,7 @@ class Script:
             "stoch_simul": self._stoch_simul,
             "simul": self._setup,
             "perfect_foresight_setup": self._setup,
-            "perfect_foresight_solver": self.commands.read,
+            "perfect_foresight_solver": self._solver,
         }
 
     @property
@@ -93,6 +94,8 @@ class Script:
         space, word = self._space, statement.word
         if word in REFUSED:
             raise space.refusal(word)
+        if self._simulation.experiment and word in ("initval", "endval", "histval", "shocks", "mshocks"):
+            self._too_late.setdefault(word, space.place.line)
         if word in self._handlers:
             self._handlers[word](space.cursor(statement))
         elif word not in ESTIMATORS:
@@ -124,8 +127,17 @@ class Script:
     def _stoch_simul(self, cursor: Cursor) -> None:
         self.command = self.commands.stoch_simul(cursor, self._curved)
 
+    def _solver(self, cursor: Cursor) -> None:
+        self.commands.read(cursor)
+        for word, line in self._too_late.items():
+            message = (
+                f"The {word} block on line {line} comes after perfect_foresight_setup, so, as in Dynare, "
+            )
+            self._space.warn("without_effect", message + "it has no effect on the path.")
+
     def _setup(self, cursor: Cursor) -> None:
         options, _ = self.commands.read(cursor)
+        self._too_late = {}
         if self._closed_form or "endval_steady" in options:
             self.levels.steady()
         self._simulation.set_up(replace(self._so_far(), periods=self.commands.count("periods", 0) or None))

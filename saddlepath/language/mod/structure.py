@@ -15,6 +15,8 @@ STRUCTURAL = frozenset(
     [*DECLARATIONS, "model", "model_options", "predetermined_variables", "change_type", "external_function"]
 )
 
+_TAGS = ("name", "static", "dynamic", "mcp")
+
 
 class Structure:
     def __init__(self, graph: Graph, scope: Scope) -> None:
@@ -24,6 +26,9 @@ class Structure:
         self.declared_linear = False
         self.start = NOWHERE
         self.complementarity: Unsupported | None = None  # the refusal for the first mcp tag
+        # What the last statement holds that has no effect: options, and tags or attributes.
+        self.unapplied: list[str] = []
+        self.remarks: list[tuple[str, Token]] = []
         self._equations: list[Equation] = []
         self._static: list[Equation] = []
         self._dynamic: list[int] = []  # positions of the equations that the static ones replace
@@ -31,15 +36,19 @@ class Structure:
         self._trends = Trends(graph)
 
     def read(self, word: str, cursor: Cursor) -> None:
+        self.unapplied, self.remarks = [], []
         if word in DECLARATIONS:
             self._declare(DECLARATIONS[word], cursor)
         elif word in ("model", "model_options"):
             self.start = cursor.locate(cursor.token.offset)
-            self.declared_linear |= "linear" in header(cursor)
+            options = header(cursor)
+            self.declared_linear |= "linear" in options
+            self.unapplied += [name for name in options if name != "linear"]
             self._model(cursor)
         elif word == "external_function":
             options = header(cursor)
             self.scope.external.update(option.text for name, option in options.items() if name == "name")
+            self.unapplied += [name for name in options if name not in ("name", "nargs")]
         elif word == "change_type":
             self._change_type(cursor)
         else:
@@ -78,8 +87,11 @@ class Structure:
             names.append(self._add(cursor, cursor.take(), kind))
             if cursor.token.kind == "tex":
                 cursor.take()
-            if label := read_options(cursor).get("long_name"):
-                self.labels[names[-1]] = label.text
+            for name, attribute in read_options(cursor).items():
+                if name == "long_name":
+                    self.labels[names[-1]] = attribute.text
+                else:
+                    self.remarks.append((f"the attribute {name}", attribute.name))
             cursor.accept(",")
         if not names or (cursor.token.text != ";" and not cursor.starts_line(cursor.index)):
             raise cursor.unexpected("a name or ';'" if names else "a name")
@@ -88,7 +100,9 @@ class Structure:
             if name.removeprefix("log_") in ("deflator", "growth_factor"):
                 add = self._trends.add_trend if kind == "trend" else self._trends.add_deflator
                 add(names, self._expression(cursor, option), name.startswith("log_"))
-            elif name != "log":
+            elif name == "log":
+                self.unapplied.append(name)
+            else:
                 raise cursor.error(f"'{option.name.text}' is not an option of a declaration.", option.name)
         if kind == "trend" and not options:
             raise cursor.error("A trend needs its growth factor.", cursor.tokens[0])
@@ -153,6 +167,7 @@ class Structure:
             if tag != "mcp":
                 raise refusal
             self.complementarity = self.complementarity or refusal
+        self.remarks += [(f"the tag {name}", tag.name) for name, tag in tags.items() if name not in _TAGS]
         equation = parser.equation(len(self._equations) + 1, tags["name"].text if "name" in tags else None)
         if "dynamic" in tags:
             self._dynamic.append(len(self._equations))

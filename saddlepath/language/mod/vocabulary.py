@@ -78,6 +78,19 @@ COMMANDS = (SKIPPED_COMMANDS | ESTIMATORS | RUNS | (REFUSED.keys() - BLOCKS)) | 
 )
 KEYWORDS = BLOCKS | COMMANDS | DECLARATIONS.keys()
 
+# Options that ask for less output on the screen, where there is none in any case.
+QUIET_OPTIONS = _words("nograph nodisplay noprint nomodelsummary")
+# They choose among algorithms, or shape plots and printing, and change no number here.
+HARMLESS_OPTIONS = _words(
+    """aim_solver all_values_required balanced_growth_test_tol block bytecode contemporaneous_correlation
+    cutoff diagonal_only differentiate_forward_vars dr dr_cycle_reduction_tol dr_display_tol
+    dr_logarithmic_reduction_maxiter dr_logarithmic_reduction_tol filtered_theoretical_moments_grid graph
+    graph_format homotopy_force_continue homotopy_steps hp_ngrid irf_plot_threshold k_order_solver markowitz
+    maxit mfs minimal_solving_periods no_homotopy no_static nocorr nodecomposition nofunctions non_zero
+    parallel_local_files print pruning qz_zero_threshold replic robust_lin_solve solve_algo stack_solve_algo
+    sylvester sylvester_fixed_point_tol tex tolf tolx use_dll"""
+)
+
 # MATLAB functions that only print, plot or tidy up.
 HARMLESS_MATLAB = _words(
     """addpath annotation area assert axes axis bar bar3 barh beep box caxis cd celldisp clc clf clock close

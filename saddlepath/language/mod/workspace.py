@@ -16,7 +16,7 @@ from saddlepath.language.graph import Graph
 from saddlepath.language.mod.covariance import Covariance
 from saddlepath.language.mod.matlab_syntax import Tree
 from saddlepath.language.mod.statements import Statement, too_many_steps
-from saddlepath.language.mod.vocabulary import REFUSED
+from saddlepath.language.mod.vocabulary import HARMLESS_OPTIONS, QUIET_OPTIONS, REFUSED
 from saddlepath.language.primitives import compute
 from saddlepath.language.tokens import Cursor, Locate, Token
 
@@ -107,6 +107,16 @@ class Workspace:
     def skip(self, word: str) -> None:
         if word not in self.skipped:
             self.skipped[word] = self.place
+
+    def leave_options(self, word: str, names: Iterable[str]) -> None:
+        """Say that these options of a statement are not applied."""
+        for name in names:
+            if name in HARMLESS_OPTIONS:
+                self.skip(f"the option {name}")
+            elif name not in QUIET_OPTIONS:
+                message = f"The option {name} of {word}, on line {self.place.line}, is not applied."
+                if (notice := Notice("option_skipped", message)) not in self.notices:
+                    self.notices.append(notice)
 
     def refusal(self, what: str, like: str | None = None) -> Unsupported:
         """For one of REFUSED, or for something with the same remedy."""

@@ -42,13 +42,15 @@ export function onEdit(react) {
   };
 }
 
-// Editors on Windows save UTF-16 and Windows-1252 as well as UTF-8.
-export async function readFile(file) {
+// Editors on Windows save UTF-16 and Windows-1252 as well as UTF-8. A guess is added to `warnings`.
+export async function readFile(file, warnings) {
   const bytes = new Uint8Array(await file.arrayBuffer());
   const marked = { "255,254": "utf-16le", "254,255": "utf-16be" }[bytes.slice(0, 2).join()];
   try {
     return new TextDecoder(marked ?? "utf-8", { fatal: true }).decode(bytes);
   } catch {
+    const message = `${file.name} is not in UTF-8, and was read as Windows-1252. If its labels are garbled, save it as UTF-8.`;
+    warnings.push({ code: "encoding_assumed", message });
     return new TextDecoder("windows-1252").decode(bytes);
   }
 }

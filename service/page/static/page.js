@@ -16,6 +16,7 @@ let shown = null;
 let slidersOf = null;
 let choices = 0;
 let logs;
+let fileWarnings = [];
 
 function options() {
   const periods = Math.max(2, Math.min(Math.round(byId("periods").valueAsNumber), MOST_PERIODS));
@@ -42,7 +43,7 @@ function show(outcomes) {
   else showSuccess(current.determinacy);
   byId("logs").checked = Boolean(logs ?? (baseline ?? current).units?.logged?.length);
   drawCurves();
-  showTables(current, baseline);
+  showTables({ ...current, warnings: [...fileWarnings, ...current.warnings] }, baseline);
   byId("outputs").ariaBusy = String(!settled);
 }
 
@@ -57,7 +58,8 @@ function restudy(companions = study.companions) {
   refresh();
 }
 
-function load(text, companions = {}) {
+function load(text, companions = {}, warnings = []) {
+  fileWarnings = warnings;
   setText(text);
   listParameters({});
   byId("filter").value = byId("periods").value = "";
@@ -85,9 +87,12 @@ async function loadChoice() {
 
 // Among several files the model is one that no other includes. Files that the open model lacks join it.
 async function loadFiles(files) {
-  const texts = new Map(await Promise.all([...files].map(async (file) => [file.name, await readFile(file)])));
+  const warnings = [];
+  const read = async (file) => [file.name, await readFile(file, warnings)];
+  const texts = new Map(await Promise.all([...files].map(read)));
   const lacking = shown?.current.problem?.include?.split(/[/\\]/).at(-1);
   if (texts.has(lacking)) {
+    fileWarnings.push(...warnings);
     return restudy({ ...study.companions, includes: { ...study.companions.includes, ...Object.fromEntries(texts) } });
   }
   const directives = String([...texts.values()].flatMap((text) => text.match(/@#\s*include.*/g) ?? []));
@@ -100,7 +105,7 @@ async function loadFiles(files) {
   choices++;
   byId("own-file").textContent = main;
   byId("choice").value = byId("files").value = "";
-  load(text, texts.size ? { includes: Object.fromEntries(texts) } : {});
+  load(text, texts.size ? { includes: Object.fromEntries(texts) } : {}, warnings);
 }
 
 async function downloadCsv() {

@@ -151,12 +151,18 @@ def test_the_search_can_be_cut_short():
     assert (result.converged, result.status) == (False, "out_of_evaluations")
 
 
-def test_the_same_seed_gives_the_same_answer():
-    model, request = (
-        Model(GROWTH),
-        {"free": box(beta=(0.9, 0.99), delta=(0, 1)), "targets": ratios(("k/y", 99))},
-    )
-    assert calibrate(model, request, lambda _: None) == calibrate(model, request, lambda _: None)
+def test_the_seed_alone_decides_among_answers_that_fit_equally():
+    # The start has no steady state, so a draw replaces it, and any a + b = 1 meets the target.
+    model = Model({**static("exp(y) = 2 - a - b"), "parameters": {"a": 3, "b": 3}})
+
+    def fitted(seed):
+        request = {"free": box(a=(-3, 4), b=(-3, 4)), "targets": ratios(("exp(y)", 1)), "seed": seed}
+        return calibrate(model, request, lambda _: None)
+
+    first, again, other = fitted(1), fitted(1), fitted(2)
+    assert first == again
+    assert abs(first.parameters["a"] - other.parameters["a"]) > 0.01
+    assert_allclose([sum(each.parameters.values()) for each in (first, other)], 1, atol=1e-6)
 
 
 def test_hybrid_crosses_a_hill_and_discards_infeasible_draws():

@@ -235,3 +235,22 @@ def test_ctrl_c_cancels_the_job(service):
         interrupt(process, screen)
         jobs = service.client.get("/v1/jobs").json()["jobs"]
         assert [job["status"] for job in jobs if job["id"][:8] in screen()] == ["cancelled"]
+
+
+def test_what_lies_beside_a_file_or_is_left_of_a_request_is_said(saddlepath, tmp_path):
+    (tmp_path / "m.mod").write_bytes(AR1.replace("var x;", "var x (long_name='ВВП');").encode("cp1251"))
+    (tmp_path / "m_steadystate.m").write_text("function ys = m_steadystate()\nys = 3;\n")
+    (tmp_path / "other.json").write_text(json.dumps({"model": "another", "parameters": {"rho": 0.1}}))
+    said = saddlepath("solve", "m.mod", "--request", "other.json", "--job", "--json")
+    codes = [warning["code"] for warning in json.loads(said.stdout)["warnings"]]
+    assert codes == ["encoding_assumed", "steady_state_file_not_run", "without_effect", "without_effect"]
+    for words in ("m_steadystate.m", "Windows-1252", "other.json", "--job"):
+        assert words in said.stderr
+    assert "m_steadystate.m" in saddlepath("models", "add", "m.mod").stderr
+    assert "m_steadystate.m" in saddlepath("solve", "m.mod", "--set", "rho=2", status=1).stderr
+
+
+@pytest.mark.parametrize("name", ["a.xlsx", "a.XLS", "a.mat", "a.png"])
+def test_csv_is_not_written_under_the_name_of_another_format(saddlepath, tmp_path, name):
+    assert "CSV text" in saddlepath("solve", NK, "--csv", name, status=2).stderr
+    assert not (tmp_path / name).exists()

@@ -6,15 +6,18 @@ import json
 import math
 import pickle
 import threading
+from pathlib import Path
 
 import numpy as np
 import pandas
 import pytest
 
+import saddlepath
 import service.client
 from service.client import Client, Problem
 from service.client.files import Subject
 from tests.manual import EXAMPLES
+from tests.small_models import forward_model
 
 NK = EXAMPLES / "lizarazu_nk.mod"
 TWO = {
@@ -196,3 +199,28 @@ def test_a_request_files_values_are_never_dropped(client, tmp_path):
         assert run(file, parameters={"rho": 0.1}).parameters == {"rho": 0.1, "level": 5}
     with pytest.raises(Problem, match="would not keep"):
         client.store(file)
+
+
+def test_a_steady_state_file_beside_the_model_is_said_not_to_run(client):
+    file = Path(__file__).parents[2] / "data/edge_cases/two_levels.mod"
+    calls = [
+        lambda: client.steady_state(file),
+        lambda: client.render("steady-state", file, "csv"),
+        lambda: client.submit("steady-state", file).result(),
+        lambda: saddlepath.load(file).steady_state(),
+        lambda: saddlepath.load(file).solve(),
+    ]
+    answers = []
+    for call in calls:
+        with pytest.warns(
+            UserWarning, match="two_levels_steadystate.m lies beside the model and was NOT run"
+        ):
+            answers.append(call())
+    assert [warning.code for warning in answers[0].warnings] == ["steady_state_file_not_run"]
+    assert [warning["code"] for warning in client.store(file)["warnings"]] == ["steady_state_file_not_run"]
+
+
+def test_the_fields_of_a_request_that_are_not_sent_are_named(client, tmp_path):
+    (tmp_path / "r.json").write_text(json.dumps({"model": forward_model(), "irf": {"periods": 3}}))
+    assert "'irf'" in client.steady_state(tmp_path / "r.json").warnings[0].message
+    assert "irf" in client.store(tmp_path / "r.json")["warnings"][0]["message"]

@@ -88,3 +88,12 @@ def test_a_damaged_file_is_refused(tmp_path, old, new, message):
 def test_a_mistyped_directory_does_not_give_an_empty_backup(tmp_path):
     with pytest.raises(SetupError, match="No service has kept data"):
         export_models(Settings(data_dir=tmp_path / "typo"), tmp_path / "file")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_backup_that_an_editor_or_a_shell_saved_again_is_imported_whole(tmp_path, encoding):
+    settings, saved, copy = Settings(data_dir=tmp_path / "data"), tmp_path / "a.json", tmp_path / "b.json"
+    saved.write_text(BACKUP.read_text("utf-8"), encoding, newline="\r\n")
+    assert import_models(settings, saved) == 4
+    export_models(settings, copy)
+    assert json.loads(copy.read_bytes()) == json.loads(BACKUP.read_bytes())
