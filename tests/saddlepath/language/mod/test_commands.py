@@ -36,7 +36,8 @@ def test_options_may_come_from_matlab_lines():
     ],
 )
 def test_what_is_not_answered_as_asked_is_said(text, codes):
-    assert [notice.code for notice in read(text).command.notices] == codes
+    description = read(text)
+    assert [notice.code for notice in (*description.notices, *description.command.notices)] == codes
 
 
 def test_matlab_lines_without_effect_here_are_listed():
