@@ -10,7 +10,7 @@ from saddlepath.model.model import Setting
 from saddlepath.steady.problem import jittered, nudged, problem_of
 from saddlepath.steady.rounding import TINY, without_noise
 
-_ORDINARY_COEFFICIENT = 1e4  # or its reciprocal
+_ORDINARY_COEFFICIENT = 1e5  # or its reciprocal
 _SMALLEST_MOVE, USUAL_MOVE, _LARGEST_MOVE = 1e-7, 1e-2, 10.0
 _NUDGES = 4
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from saddlepath.arrays import Array
 from saddlepath.steady.jacobian import Linearised, linearise, natural_sizes
-from saddlepath.steady.problem import ACCEPTED, Point, Problem
+from saddlepath.steady.problem import ACCEPTED, Point, Problem, uneven
 from saddlepath.steady.rounding import TINY, guessed_units, lost_terms, without_noise
 
 _POLISHING_STEPS, _STEPS_TO_A_POLE = 60, 3
@@ -21,15 +21,12 @@ class Accepted(NamedTuple):
     linear: Linearised
     rough: bool  # it holds only against a floor under the variables' sizes
 
-    @property
-    def free(self) -> Array:
-        """Whether each variable moves along a direction that the equations leave free."""
-        free: Array = np.linalg.norm(self.linear.null_space, axis=1) > 1e-7
-        return free
 
+def accept(problem: Problem, point: Point, held: Array | None = None, given: bool = False) -> Accepted | None:
+    """The solution at or beside the point, or None if it only looks like one.
 
-def accept(problem: Problem, point: Point, held: Array | None = None) -> Accepted | None:
-    """The solution at or beside the point, or None if it only looks like one."""
+    A point that the user has `given` was not reached by a search, which may run into a pole.
+    """
     if point.error > ACCEPTED:
         return None
     errors = problem.own_errors(point)
@@ -48,7 +45,7 @@ def accept(problem: Problem, point: Point, held: Array | None = None) -> Accepte
             return None
     accepted = Accepted(point, linear, bool(failing.any()))
     holds = _holds_without_drift(problem, accepted) if linear.nullity else _is_settled(problem, point, linear)
-    return accepted if holds and not _is_at_a_pole(problem, point, linear) else None
+    return accepted if holds and (given or not _is_at_a_pole(problem, point, linear)) else None
 
 
 def _polished(problem: Problem, point: Point, held: Array | None) -> Point:
@@ -86,7 +83,7 @@ def _polished(problem: Problem, point: Point, held: Array | None) -> Point:
 
 def _noise(problem: Problem, point: Point, linear: Linearised) -> Array:
     """How far rounding in the equations moves each variable."""
-    rounding = _EPSILON * problem.own_scale(point) * (1.5 + np.cos(np.arange(problem.size)))
+    rounding = _EPSILON * problem.own_scale(point) * uneven(problem.size)
     noise: Array = linear.step(rounding) * linear.sizes
     return noise
 
@@ -113,7 +110,7 @@ def _holds_without_drift(problem: Problem, accepted: Accepted) -> bool:
     # So can a level that has gone to zero, where a log or a division still holds it.
     if (vanished := problem.shape.positive & (np.abs(point.x) < TINY * guessed_units(problem))).any():
         lost[problem.columns[lost_terms(problem, point) & vanished[problem.columns]]] = True
-    return not (lost.any() and lost[accepted.free].any())
+    return not (lost.any() and lost[accepted.linear.free].any())
 
 
 def _is_at_a_pole(problem: Problem, point: Point, linear: Linearised) -> bool:

@@ -13,7 +13,7 @@ from saddlepath.steady.block_search import BlockSearch
 from saddlepath.steady.blocks import triangular_blocks
 from saddlepath.steady.failure import TREND_HINT, outside_bounds
 from saddlepath.steady.newton import newton
-from saddlepath.steady.problem import ACCEPTED, Budget, Point, Problem
+from saddlepath.steady.problem import ACCEPTED, Budget, Point, Problem, uneven
 from saddlepath.steady.shape import shape_of
 from saddlepath.steady.view import Block
 
@@ -129,7 +129,7 @@ class Vanishing:
             return False
 
         def residuals(level: float) -> Array:
-            levels = level * (1.5 + np.cos(np.arange(len(logged))))
+            levels = level * uneven(len(logged))
             x[block.variables] = np.where(logged, np.log(levels), levels)
             return problem.point(x).residuals[block.equations]
 

@@ -12,7 +12,7 @@ from saddlepath.steady.acceptance import Accepted, accept
 from saddlepath.steady.blocks import whole
 from saddlepath.steady.levenberg import levenberg
 from saddlepath.steady.newton import newton
-from saddlepath.steady.problem import ACCEPTED, Budget, Point, Problem
+from saddlepath.steady.problem import ACCEPTED, Budget, Point, Problem, uneven
 from saddlepath.steady.rounding import TINY, guessed_units
 from saddlepath.steady.view import Block, View
 
@@ -69,17 +69,18 @@ class FreeLevels:
     def _anchors(self, found: Accepted, settled: bool) -> Array:
         """One variable for each free direction, no two of which move only together."""
         declared = np.arange(self._problem.size) < len(self._description.declared)
-        free, basis = found.free, found.linear.null_space
+        free, basis = found.linear.free, found.linear.null_space
         guessed = free & self._guessed
         shares = self._carries(found, rough=settled or not (guessed & ~self._kept(found.point)).any())
         anchors = np.zeros(len(free), bool)
         taken = np.zeros((0, basis.shape[1]))
-        for index in np.lexsort((-shares, ~guessed, ~declared)):
-            if free[index] and len(taken) < basis.shape[1]:
-                row = basis[index] / np.linalg.norm(basis[index])
-                rest = row - (taken @ row) @ taken
-                if (length := np.linalg.norm(rest)) > 1e-5:
-                    anchors[index], taken = True, np.vstack((taken, rest / length))
+        order = np.lexsort((-shares, ~guessed, ~declared))
+        for index in order[free[order]]:
+            rest = basis[index] - (taken @ basis[index]) @ taken
+            if (square := rest @ rest) > 1e-10 * (basis[index] @ basis[index]):
+                anchors[index], taken = True, np.vstack((taken, rest / square**0.5))
+            if len(taken) == basis.shape[1]:
+                break
         return anchors
 
     def _kept(self, point: Point) -> Array:
@@ -95,7 +96,7 @@ class FreeLevels:
         problem, description = self._problem, self._description
         lagged, own_means = problem.static.lagged, problem.static.own_means
         shares = 1e-3 * (lagged + 2.0 * own_means)
-        if rough or (found.free & (lagged | own_means)).sum() <= found.linear.nullity:
+        if rough or (found.linear.free & (lagged | own_means)).sum() <= found.linear.nullity:
             return shares
         coefficients = _coefficients(problem, found.point.x)
         if coefficients is None or not np.isfinite(coefficients).all():
@@ -163,10 +164,10 @@ class FreeLevels:
                 return trial
 
     def _notice(self, found: Accepted, anchors: Array) -> Notice:
-        free, kept = found.free, self._kept(found.point)
+        free, kept = found.linear.free, self._kept(found.point)
 
         def names(chosen: Array) -> str:
-            return listing(compress(self._description.declared, chosen), len(chosen))
+            return listing(compress(self._description.declared, chosen.tolist()), len(chosen))
 
         sentences = [
             f"The steady state is not unique: the static equations leave {names(free)} free, "
@@ -186,7 +187,9 @@ class FreeLevels:
     def _moves_responses(self, found: Accepted) -> bool:
         """Whether the linearised equations change along a free direction, by more than a factor each."""
         problem, linear = self._problem, found.linear
-        direction = linear.null_space @ (1.5 + np.cos(np.arange(linear.nullity))) * linear.sizes * found.free
+        if problem.shape.is_linear:
+            return False
+        direction = linear.null_space @ uneven(linear.nullity) * linear.sizes * found.linear.free
         direction /= (np.abs(direction) / np.maximum(np.abs(found.point.x), guessed_units(problem))).max()
         here, near, far = (
             _coefficients(problem, found.point.x + share * direction) for share in (0, 1e-6, 2e-6)

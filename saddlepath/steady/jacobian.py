@@ -3,7 +3,6 @@
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
 from scipy.linalg import lapack
 
 from saddlepath.arrays import Array
@@ -41,15 +40,22 @@ class Linearised:
     @cached_property
     def null_space(self) -> Array:
         """An orthonormal basis, as [variable, direction]."""
-        if self.regular:
+        if not self.nullity:
             return np.zeros((len(self.sizes), 0))
         factors, _, order, rank = self._qr
         basis = np.zeros((len(self.sizes), len(order) - rank))
         basis[order[:rank]] = -_back_substituted(factors, factors[:rank, rank:])
         basis[order[rank:]] = np.eye(len(order) - rank)
-        return np.linalg.qr(basis)[0] if basis.size else basis
+        orthonormal: Array = lapack.dorgqr(*lapack.dgeqrf(basis)[:2])[0]
+        return orthonormal
 
-    @property
+    @cached_property
+    def free(self) -> Array:
+        """Whether each variable moves along a direction that the equations leave free."""
+        free: Array = np.square(self.null_space).sum(axis=1) > 1e-14
+        return free
+
+    @cached_property
     def nullity(self) -> int:
         return 0 if self.regular else len(self._qr[2]) - self._qr[3]
 
@@ -63,13 +69,15 @@ class Linearised:
         step = np.zeros(len(scaled))
         turned = lapack.dormqr("L", "T", factors, reflectors, scaled[:, None], 64)[0]
         step[order[:rank]] = _back_substituted(factors, turned[:rank])[:, 0]
-        step -= self.null_space @ (step @ self.null_space)
+        if self.nullity:
+            step -= self.null_space @ (step @ self.null_space)
         return step
 
 
 def _back_substituted(factors: Array, right: Array) -> Array:
     rank = len(right)
-    return linalg.solve_triangular(factors[:rank, :rank], right, check_finite=False) if right.size else right
+    solved: Array = lapack.dtrtrs(factors[:rank, :rank], right)[0] if right.size else right
+    return solved
 
 
 def natural_sizes(problem: Problem, x: Array) -> Array:

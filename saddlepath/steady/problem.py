@@ -3,7 +3,7 @@
 import math
 import time
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -145,5 +145,13 @@ def jittered(parameters: Array) -> Array:
 
 
 def nudged(x: Array) -> Array:
-    moved: Array = x + np.where(x == 0, 1.0, x) * _JITTER * (1.5 + np.cos(np.arange(len(x)) + len(x)))
+    moved: Array = x + np.where(x == 0, 1.0, x) * _JITTER * uneven(len(x))
     return moved
+
+
+@lru_cache(maxsize=256)
+def uneven(count: int) -> Array:
+    """Numbers near 1 with no simple relation between them, so that nothing cancels by chance."""
+    numbers: Array = 1.5 + np.cos(np.arange(count) + count)
+    numbers.flags.writeable = False
+    return numbers

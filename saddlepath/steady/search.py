@@ -111,7 +111,7 @@ class Search:
 
     def _steady(self, point: Point, found_by: str, held: Array | None = None) -> SteadyState | None:
         problem = self._problem
-        if not (found := accept(problem, point, held)):
+        if not (found := accept(problem, point, held, given=found_by == "guess")):
             return None
         notices: list[Notice] = []
         if found.linear.nullity:

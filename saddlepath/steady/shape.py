@@ -6,6 +6,7 @@ import numpy as np
 
 from saddlepath.arrays import Array
 from saddlepath.language.graph import Graph, Node
+from saddlepath.language.linearity import classify
 from saddlepath.language.primitives import COMPARISONS
 from saddlepath.model.static import StaticSystem
 
@@ -22,6 +23,7 @@ class Shape:
     default: Array  # where a search starts without a guess
     kinked: Array  # equations that are smooth only piecewise
     log_terms: Array  # terms with a log as a factor, whose sign depends on the units
+    is_linear: bool  # whether the dynamic equations are
     has_poles: bool  # whether some function of the variables can become infinite
     anchored: Array  # variables measured against a parameter, as in (pi/pibar)^phi or log(g/gbar)
     anchors: Array  # those parameters
@@ -87,8 +89,11 @@ def shape_of(static: StaticSystem) -> Shape:
     kinked = static.sum_by_equation(np.isin(static.term_nodes, list(roles.kinked))) > 0
     nodes = [graph.nodes[index] for index in roles.order]
     exponents = np.isin(leaves, [children[0] for op, children, _ in nodes if op == "exp"])
+    is_linear = not any(classify(graph, description.equations)) and not static.own_means.any()
     log_terms, anchors = np.isin(static.term_nodes, list(roles.logs)), _anchors(static, roles.order)
-    return Shape(positive, in_dynamics, exponents, default, kinked, log_terms, roles.has_poles, *anchors)
+    return Shape(
+        positive, in_dynamics, exponents, default, kinked, log_terms, is_linear, roles.has_poles, *anchors
+    )
 
 
 def _anchors(static: StaticSystem, order: list[int]) -> tuple[Array, Array]:

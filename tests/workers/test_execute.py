@@ -77,7 +77,9 @@ def test_a_sweep_in_pieces_equals_the_whole(points):
 
 def test_a_picture_has_the_same_bytes_each_time():
     task = task_of("solve", {"model": model("x", "x = e")}, "svg")
-    assert execute(task, {}).body == execute(task, {}).body
+    first, second = execute(task, {}), execute(task, {})
+    assert (first.status, b"<svg" in first.body) == (200, True)
+    assert first.body == second.body
 
 
 def test_a_bug_is_a_problem_and_its_log_holds_no_model():

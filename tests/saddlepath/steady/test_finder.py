@@ -67,7 +67,9 @@ def test_the_answer_does_not_depend_on_what_ran_before():
     used = Model(GROWTH)
     steady(used, {"a": 50})
     steady(used, {"alpha": 0.6}, from_scratch=True)
-    assert np.array_equal(steady(used, {"beta": 0.95}).values, steady(Model(GROWTH), {"beta": 0.95}).values)
+    found = steady(used, {"beta": 0.95}).values
+    assert np.array_equal(found, steady(Model(GROWTH), {"beta": 0.95}).values)
+    assert found == pytest.approx(growth_closed_form(**GROWTH["parameters"] | {"beta": 0.95}))
 
 
 @pytest.mark.parametrize("guess", [{}, {"k": 0, "y": 0}, {"k": 1e-9, "y": 1e-9}, {"k": -5, "y": 1e6}])
@@ -88,7 +90,10 @@ def test_the_interior_steady_state_comes_before_zero_capital(guess):
     ],
 )
 def test_vanishing_terms_are_no_solution(variables, equations, method):
-    assert refusal(model(variables, equations), method=method).facts["variables"]
+    error = refusal(model(variables, equations), method=method)
+    assert error.facts["variables"]
+    assert set(error.facts["variables"]) <= set(variables.split())
+    assert "equation" in error.detail
 
 
 def test_vanishing_terms_do_not_pass_for_a_guess():
