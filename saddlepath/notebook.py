@@ -134,12 +134,12 @@ def load(path: str | PathLike[str]) -> LoadedModel:
 
 
 def _from_json(data: dict[str, Any], notices: list[Notice]) -> LoadedModel:
+    if data.keys() & {"system", "form"}:
+        raise InvalidModel("This file holds a matrix system. load() needs a model, with its equations.")
     if "model" not in data:
         data = {"model": data}
     json_fields.check_known(data, [*_APPLIED_FIELDS, *_OTHER_FIELDS.split()])
-    model = data["model"]
-    if not isinstance(model, dict) or not model.keys() & {"variables", "equations"}:
-        raise InvalidModel("A JSON model needs the lists 'variables' and 'equations'.")
+    source = json_fields.model_source(data["model"], "model")
     if others := [f"'{name}'" for name in data if name not in _APPLIED_FIELDS]:
         message = f"Of the request in this file, {listing(others)} has no effect: use the methods' arguments."
         notices.append(Notice("without_effect", message))
@@ -149,7 +149,7 @@ def _from_json(data: dict[str, Any], notices: list[Notice]) -> LoadedModel:
         logged = (json_fields.flag if is_flag else json_fields.items(json_fields.text))(logged, "log_linear")
     parameters = json_fields.by_name(json_fields.number)(data.get("parameters"), "parameters")
     request = _Request(parameters, logged, _steady_options(data))
-    return LoadedModel(Model(json_fields.json_model(model, "model")), notices, request)
+    return LoadedModel(Model(source), notices, request)
 
 
 def _number(value: Any, field: str) -> float:

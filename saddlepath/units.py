@@ -5,13 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from saddlepath.arrays import Array
-from saddlepath.linear.scaling import balanced_scales
+from saddlepath.linear.scaling import USUAL_MOVE, balancing_units, is_ordinary
 from saddlepath.model.model import Setting
 from saddlepath.steady.problem import jittered, nudged, problem_of
 from saddlepath.steady.rounding import TINY, without_noise
 
-_ORDINARY_COEFFICIENT = 1e5  # or its reciprocal
-_SMALLEST_MOVE, USUAL_MOVE, _LARGEST_MOVE = 1e-7, 1e-2, 10.0
 _NUDGES = 4
 
 
@@ -38,19 +36,16 @@ def unusual_units(
     if logged:
         scale[list(logged)] = steady_state[list(logged)]
     weights = np.abs(coefficients) * scale[dynamic.term_names]
-    if _is_ordinary(weights):
+    if is_ordinary(weights):
         return {}
     levels = cleaned(setting, steady_state)
     weights[_is_rounding(setting, levels)] = 0.0
-    if _is_ordinary(weights) or not np.isfinite(weights).all():
+    if is_ordinary(weights) or not np.isfinite(weights).all():
         return {}
-    # The last column stands for all the shocks, and fixes the size of an ordinary move.
     equations = np.zeros((size, size + 1))
     np.add.at(equations, (dynamic.term_equations, np.minimum(dynamic.term_names, size)), weights)
     ties = np.column_stack((np.diag(scale[:size]), np.abs(levels)))[levels != 0]
-    columns = balanced_scales(np.vstack((equations, ties)))[1]
-    units = zip(setting.model.description.variables, (columns[:size] / columns[size]).tolist(), strict=True)
-    return {name: unit for name, unit in units if not _SMALLEST_MOVE < USUAL_MOVE * unit < _LARGEST_MOVE}
+    return balancing_units(np.vstack((equations, ties)), setting.model.description.variables)
 
 
 def _is_rounding(setting: Setting, levels: Array) -> Array:
@@ -65,8 +60,3 @@ def _is_rounding(setting: Setting, levels: Array) -> Array:
                 here
             )
     return rounding
-
-
-def _is_ordinary(weights: Array) -> bool:
-    smallest = weights.min(initial=1, where=weights > 0)
-    return bool(smallest * _ORDINARY_COEFFICIENT > 1 and weights.max(initial=1) < _ORDINARY_COEFFICIENT)

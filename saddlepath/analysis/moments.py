@@ -64,7 +64,7 @@ def moments(
     return Moments(
         variables,
         solution.shocks,
-        np.where(constant, 0.0, divisor) * _units(solution, rows),
+        np.where(constant, 0.0, divisor) * units_of(solution, rows),
         correlation,
         found.autocovariance / np.square(divisor)[:, None],
         100 * (found.by_shock / total[:, None]),
@@ -76,20 +76,21 @@ def moments(
 def autocovariances(solution: Solution, covariance: Array, lags: int, rows: Sequence[int]) -> Array:
     """cov(a(t), b(t - lag)) as [lag, a, b], for lags 0 to `lags` and the variables at `rows`.
 
-    It is NaN where a or b has a unit root, and exactly zero where either is constant.
+    It is NaN where a or b has a unit root, and exactly zero where either is constant. Variables are
+    measured in `units_of` the solution, since the square of a tiny deviation may be too small for a float.
     """
     rows = list(rows)
     part = Stationary(as_process(solution, covariance))
     chosen, C = part.variables[rows], part.process.C[rows]
     found = np.array([chosen @ chosen.T, *(C @ cross for cross in part.state_covariances(rows, lags))])
     moves = np.sqrt(found[0].diagonal()) > part.noise()[rows]
-    mask = np.where(part.finite[rows], moves, np.nan) * _units(solution, rows)
+    mask = np.where(part.finite[rows], moves, np.nan)
     found *= mask[:, None] * mask
     return found
 
 
-def _units(solution: Solution, rows: Sequence[int]) -> Array | float:
-    return 1.0 if solution.units is None else solution.units[list(rows)]
+def units_of(solution: Solution, rows: Sequence[int]) -> Array:
+    return np.ones(len(rows)) if solution.units is None else solution.units[list(rows)]
 
 
 def _unit_root_notice(names: str, filtered: bool) -> Notice:

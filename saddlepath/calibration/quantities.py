@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from saddlepath.analysis.moments import autocovariances, moments
+from saddlepath.analysis.moments import autocovariances, moments, units_of
 from saddlepath.analysis.responses import impulse_responses
 from saddlepath.arrays import Array
 from saddlepath.dates import dated
@@ -112,21 +112,22 @@ class _Moments:
 
     def fill(self, values: Array, solved: Solved) -> None:
         covariances = self._covariances(solved)
-        std = np.sqrt(covariances[0].diagonal())
+        std, units = np.sqrt(covariances[0].diagonal()), units_of(solved.solution, list(self._rows))
         for index, kind, a, b, lag in self._wanted:
             if kind == "std":
-                values[index] = std[a]
+                values[index] = std[a] * units[a]
             elif kind == "covariance":
-                values[index] = covariances[lag, a, b]
+                values[index] = covariances[lag, a, b] * units[a] * units[b]
             elif std[a] * std[b] > 0:
                 values[index] = covariances[lag, a, b] / (std[a] * std[b])
 
     def _covariances(self, solved: Solved) -> Array:
-        """[lag, a, b]; when filtered, only the diagonals beyond lag 0."""
+        """[lag, a, b], in the solution's units; when filtered, only the diagonals beyond lag 0."""
         solution, rows = solved.solution, list(self._rows)
         if not self._smoothing:
             return autocovariances(solution, solved.covariance, self._lags, rows)
         names = [solution.variables[row] for row in rows]
         found = moments(solution, solved.covariance, self._lags, self._smoothing, names)
         correlations = np.array([found.correlation, *map(np.diag, found.autocorrelation.T)])
-        return np.asarray(np.nan_to_num(correlations) * np.outer(found.std, found.std))
+        std = found.std / units_of(solution, rows)
+        return np.asarray(np.nan_to_num(correlations) * np.outer(std, std))

@@ -125,6 +125,16 @@ def _equation(value: Any, field: str) -> Any:
     return (named if isinstance(_unboxed(value), dict) else text)(value, field)
 
 
+def _file_text(value: Any, field: str) -> str:
+    return "\n".join(items(text)(value, field))
+
+
+def _define(value: Any, field: str) -> Any:
+    if isinstance(value, list):
+        return items(_define)(value, field)
+    return value if isinstance(value, bool | str) else number(value, field)
+
+
 _STEADY_STATE = {
     "guess": by_name(_expression),
     "bounds": by_name(_interval),
@@ -139,4 +149,13 @@ _MODEL = {
     "steady_state": fields(_STEADY_STATE),
     "labels": by_name(text),
 }
-json_model = fields(_MODEL, required=["variables", "equations"])
+_MOD_FILE = {"mod": _file_text, "includes": by_name(_file_text), "defines": by_name(_define)}
+
+
+def model_source(value: Any, field: str) -> dict[str, Any]:
+    """A JSON model, or a .mod file's text with what goes with it."""
+    if not isinstance(value := _unboxed(value), dict):
+        raise InvalidModel("A JSON model needs the lists 'variables' and 'equations'.")
+    checks, required = (_MOD_FILE, ["mod"]) if "mod" in value else (_MODEL, ["variables", "equations"])
+    source: dict[str, Any] = fields(checks, required)(value, field)
+    return source

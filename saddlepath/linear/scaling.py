@@ -1,9 +1,14 @@
 """Units for equations and variables in which the coefficients are near 1. Powers of two round nothing."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from saddlepath.arrays import Array
 from saddlepath.linear.pattern import Pattern
+
+_ORDINARY_COEFFICIENT = 1e5  # or its reciprocal
+USUAL_MOVE, _SMALLEST_MOVE, _LARGEST_MOVE = 1e-2, 1e-7, 10.0
 
 
 def quick_row_scales(pattern: Pattern, values: Array, units: Array | None = None) -> Array:
@@ -53,7 +58,7 @@ def matched_row_scales(pattern: Pattern, values: Array) -> Array:
         np.maximum.at(exponents, own_row[owners], exponents[rows] + excess)
         if np.max(exponents - before) < 1e-3:
             break
-    scales: Array = quick * np.exp2(np.round(np.minimum(exponents, 400)))
+    scales: Array = quick * np.exp2(np.round(np.minimum(exponents, 900)))
     return scales
 
 
@@ -73,5 +78,21 @@ def balanced_scales(matrix: Array) -> tuple[Array, Array]:
     shares = present / np.maximum(present.sum(axis=1), 1)[:, None]
     normal = np.diag(present.sum(axis=0) + 1e-9) - present.T @ shares
     exponents = np.linalg.solve(normal, shares.T @ logs.sum(axis=1) - logs.sum(axis=0))
-    columns = np.exp2(np.clip(np.round(exponents), -500, 500))
+    columns = np.exp2(np.clip(np.round(exponents), -900, 900))
     return _reciprocals(np.abs(matrix) @ columns), columns
+
+
+def is_ordinary(weights: Array) -> bool:
+    smallest = weights.min(initial=1, where=weights > 0)
+    return bool(smallest * _ORDINARY_COEFFICIENT > 1 and weights.max(initial=1) < _ORDINARY_COEFFICIENT)
+
+
+def balancing_units(weights: Array, names: Sequence[str]) -> dict[str, float]:
+    """For each variable that needs one, a unit in which it moves as much as an ordinary variable.
+
+    `weights` are absolute coefficients, [equation, variable]. A last column stands for all the shocks, each
+    at its size over USUAL_MOVE.
+    """
+    columns = balanced_scales(weights)[1]
+    units = zip(names, (columns[:-1] / columns[-1]).tolist(), strict=True)
+    return {name: unit for name, unit in units if not _SMALLEST_MOVE < USUAL_MOVE * unit < _LARGEST_MOVE}

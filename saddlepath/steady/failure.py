@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -53,7 +54,9 @@ def not_found(problem: Problem, block: Block, point: Point) -> NoSteadyState:
     at_bound = [i for i in block.variables.tolist() if point.x[i] in (static.lower[i], static.upper[i])]
     if stopped := [f"{_names(problem, [i])[0]} = {point.x[i]:.15g}" for i in at_bound]:
         hint = f"The search stops at a bound: {listing(stopped)}. {hint}"
-    if cancelled := _cancelling(problem, block, equations[0], point):
+    if kinked := listing((equation.label for equation in static.description.kinked), 3):
+        hint = f"A bound such as max() or min(), in {kinked}, may exclude the value that is needed. {hint}"
+    elif cancelled := _cancelling(problem, block, equations[0], point):
         name, label = static.description.variables[cancelled[0]], static.equations[cancelled[1]].label
         growth = f"At constant values {name} cancels from {label}, so that equation sets a growth rate."
         hint = f"{growth} If the model has a trend, detrend it. {hint}"
@@ -75,8 +78,11 @@ def _cancelling(problem: Problem, block: Block, worst_row: int, point: Point) ->
     for row in [worst_row, *(range(problem.size) if spare.size else ())]:
         dates = description.graph.payloads([problem.static.equations[row].residual], "variable")
         counts, moved = Counter(name for name, _ in dates), problem.columns[felt & (problem.rows == row)]
+        # Consumption cancels from any Euler equation, so a lead counts only where that equation fails alone.
+        ahead = {name for name, lead in dates if lead > 0 and (row != worst_row or len(block.equations) > 1)}
         for index in range(problem.size) if row == worst_row else spare.tolist():
-            if counts[description.variables[index]] > 1 and index not in moved:
+            name = description.variables[index]
+            if counts[name] > 1 and name not in ahead and index not in moved:
                 return index, row
     return None
 
@@ -135,7 +141,7 @@ def impossible(problem: Problem, logs: Array, ratios: Array) -> NoSteadyState | 
     lengths = np.linalg.norm(jacobian[rows], axis=1)
     lengths[lengths < 1e-14] = 1.0
     matrix, constants = jacobian[rows] / lengths[:, None], residuals[rows] / lengths
-    left, values, _ = np.linalg.svd(matrix)
+    left, values, right = np.linalg.svd(matrix)
     rank = int((values > 1e-14).sum())
     conflict = np.abs(left[:, rank:] @ (left[:, rank:].T @ constants))
     if not conflict.max() > 1e-6 * max(1.0, 1e-6 * np.abs(constants).max()):
@@ -144,7 +150,9 @@ def impossible(problem: Problem, logs: Array, ratios: Array) -> NoSteadyState | 
     equations, description = [problem.static.equations[row] for row in guilty], problem.static.description
     dates = description.graph.payloads([equation.residual for equation in equations], "variable")
     names = [name for name in description.declared if any(name == held for held, _ in dates)]
-    moving = [name for name in names if sum(name == held for held, _ in dates) > 1]
+    # A variable that the linear equations pin down is stationary: the trend is in one that they leave free.
+    free = set(compress(description.variables, np.linalg.norm(right[rank:], axis=0) > 1e-8))
+    moving = [name for name in names if name in free and sum(name == held for held, _ in dates) > 1]
     what = "cannot hold" if len(guilty) == 1 else "cannot hold together"
     detail = (
         f"No steady state can exist{' with positive values' if logs.any() else ''}: "

@@ -27,11 +27,11 @@ def has_dynamics(problem: Problem, x: Array) -> bool:
     """False where the static equations hide a zero that the dated ones divide by, as in p/p(-1)."""
     if not (problem.shape.positive_in_dynamics & (np.abs(x) < TINY)).any():
         return True
-    coefficients = _coefficients(problem, np.where(np.abs(x) < TINY * guessed_units(problem), 0.0, x))
+    coefficients = dated_derivatives(problem, np.where(np.abs(x) < TINY * guessed_units(problem), 0.0, x))
     return coefficients is None or bool(np.isfinite(coefficients).all())
 
 
-def _coefficients(problem: Problem, x: Array) -> Array | None:
+def dated_derivatives(problem: Problem, x: Array) -> Array | None:
     """None for a model whose leads and lags are past the limits: it may still have a steady state."""
     try:
         return problem.setting.model.dynamic.derivatives(x, problem.exogenous, problem.parameters)
@@ -98,7 +98,7 @@ class FreeLevels:
         shares = 1e-3 * (lagged + 2.0 * own_means)
         if rough or (found.linear.free & (lagged | own_means)).sum() <= found.linear.nullity:
             return shares
-        coefficients = _coefficients(problem, found.point.x)
+        coefficients = dated_derivatives(problem, found.point.x)
         if coefficients is None or not np.isfinite(coefficients).all():
             return shares
         structure = problem.setting.model.dynamic.structure
@@ -192,7 +192,7 @@ class FreeLevels:
         direction = linear.null_space @ uneven(linear.nullity) * linear.sizes * found.linear.free
         direction /= (np.abs(direction) / np.maximum(np.abs(found.point.x), guessed_units(problem))).max()
         here, near, far = (
-            _coefficients(problem, found.point.x + share * direction) for share in (0, 1e-6, 2e-6)
+            dated_derivatives(problem, found.point.x + share * direction) for share in (0, 1e-6, 2e-6)
         )
         if here is None or near is None or far is None or np.array_equal(here, near):
             return False

@@ -18,6 +18,7 @@ from saddlepath.steady.newton import newton
 from saddlepath.steady.problem import ACCEPTED, Point, problem_of
 from saddlepath.steady.result import SteadyOptions, SteadyState
 from saddlepath.steady.rounding import without_noise
+from saddlepath.steady.trends import collapsed_trends
 
 Candidates = Iterator[tuple[str, Array]]
 
@@ -117,6 +118,7 @@ class Search:
         if found.linear.nullity:
             levels = FreeLevels(problem, self._guesses, held)
             found, notices = levels.settle(found, found_by == "guess", self._from_zero)
+        notices += collapsed_trends(problem, found.point.x)
         if found.rough:
             notices.append(given.approximate(problem, found.point))
         return SteadyState(found.point.x + 0.0, float(np.abs(found.point.residuals).max()), found_by, notices)

@@ -121,3 +121,9 @@ def test_a_simulation_starts_from_histval(tmp_path, histval, log_linear, k, warn
     result = saddlepath.load(tmp_path / "m.mod").solve(log_linear=log_linear)
     with pytest.warns(UserWarning, match=warning) if warning else contextlib.nullcontext():
         assert result.simulate(len(k))["k"] == pytest.approx(k, abs=1e-12)
+
+
+def test_a_request_file_may_hold_the_text_of_a_mod_file(tmp_path):
+    lines = ["var y; parameters a; a = 1;", "model; y = a*@{n}; end;"]
+    request = {"model": {"mod": lines, "defines": {"n": 3}}, "parameters": {"a": 2}}
+    assert load(tmp_path, request).steady_state() == {"y": 6}

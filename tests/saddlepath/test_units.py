@@ -5,10 +5,12 @@ import re
 import numpy as np
 import pytest
 
-from saddlepath.analysis.moments import autocovariances, moments
+from saddlepath.analysis.moments import moments
 from saddlepath.analysis.responses import impulse_responses
 from saddlepath.analysis.transition.paths import model_paths
+from saddlepath.calibration.quantities import Quantities
 from saddlepath.errors import InvalidModel, NoSteadyState
+from saddlepath.linear.forms.systems import solve_system
 from saddlepath.linear.solver import solve_linear
 from saddlepath.linear.structure import LinearStructure, Term
 from saddlepath.model.model import Model
@@ -73,6 +75,11 @@ def answers(setting, factors):
     solution, covariance = solved.solution, solved.covariance
     plain, filtered = moments(solution, covariance), moments(solution, covariance, hp_filter=1600)
     path = model_paths(setting, 30, exogenous={"e": [0.05, -0.02, 0]})
+    names = solution.variables
+    report = [{"std": name} for name in names] + [
+        {"correlation": [name, names[0]], "lag": 1} for name in names
+    ]
+    quantities = Quantities(setting.model, {"report": report}, "report")
     numbers = {
         "steady state": steady.values / units,
         "responses": impulse_responses(solution, covariance, 6).values / units[:, None],
@@ -80,8 +87,7 @@ def answers(setting, factors):
         "correlation": plain.correlation,
         "autocorrelation": plain.autocorrelation,
         "filtered std": filtered.std / units,
-        "autocovariances": autocovariances(solution, covariance, 1, range(len(units)))
-        / np.outer(units, units),
+        "quantities": quantities.values(setting, steady, solved) / [*units, *[1] * len(units)],
         "path": path.values / units[:, None],
     }
     notices = [*solved.notices, *plain.notices, *filtered.notices]
@@ -142,6 +148,26 @@ def test_the_units_of_a_matrix_system_change_nothing_either():
     for unit in (1e-30, 1e30):
         solution = solve_linear(structure, np.array([1, -0.5, -unit, unit, -0.8 * unit, -1]))
         assert solution.impact[:, 0] == pytest.approx([1 / 0.6, 1 / unit], rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize("unit", [1e-30, 1e-15, 1e30])
+@pytest.mark.parametrize("variable", range(3))
+def test_neither_do_they_change_its_moments(variable, unit):
+    def deviations(units):
+        ahead, today = np.diag([1, 1, 0.5]), np.array([[0.8, 0, 0], [0.3, 0.5, 0], [-1, -0.2, 1]])
+        found = solve_system(
+            {"form": "klein", "n1": 2, "A0": ahead / units, "A1": today / units, "A2": [1, 0, 0]}
+        )
+        return moments(found.solution, found.covariance).std / units
+
+    expected = deviations(np.ones(3))
+    assert expected[0] == pytest.approx(1 / 0.6)
+    assert deviations(np.where(np.arange(3) == variable, unit, 1)) == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize("factor", [1e-190, 1e190])
+def test_a_variable_whose_variance_is_beyond_floating_point_has_its_moments(factor):
+    assert_alike("recursive", {"ev": factor}, {})
 
 
 def closed(equations, **values):

@@ -9,9 +9,10 @@ import numpy as np
 from saddlepath.arrays import Array
 from saddlepath.errors import LimitExceeded, NoSteadyState, Notice
 from saddlepath.language.description import Stage
+from saddlepath.linear.scaling import USUAL_MOVE
 from saddlepath.model.model import Setting
 from saddlepath.steady.finder import find_steady_state
-from saddlepath.units import USUAL_MOVE, unusual_units
+from saddlepath.units import unusual_units
 
 
 class Ends:
@@ -100,5 +101,7 @@ class Ends:
         except NoSteadyState as error:
             detail = f"For the {which} state: {error.detail}"
             raise NoSteadyState(detail, hint=error.hint, place=error.place, **error.facts) from None
-        self.notices += steady.notices
+        self.notices += [
+            replace(each, message=f"For the {which} state: {each.message}") for each in steady.notices
+        ]
         return np.concatenate((steady.values, setting.exogenous))

@@ -60,11 +60,13 @@ class Terminal:
         if late := self.late(path):
             names, last = self._description.variables, path[self._system.unknown][-1]
             where = listing((_gap(names[index], last[index], self._values[index]) for index in late), 3)
-            yield Notice(
-                "horizon_too_short",
-                f"The path has not reached the terminal state by its last period: {where}. It may be "
-                "distorted; raise 'periods'. A variable with a unit root need never return.",
-            )
+            roots = self._solution.determinacy.eigenvalues if self._solution else np.zeros(0)
+            advice = "raise 'periods'."
+            if (np.abs(roots - 1) < 1e-6).any():
+                advice += " But the model has a unit root, so a level need never return, and more periods "
+                advice += "may not help: then give endval the level at which the path should settle."
+            detail = f"The path has not reached the terminal state by its last period: {where}."
+            yield Notice("horizon_too_short", f"{detail} It may be distorted; {advice}")
 
     def saddle_path(self) -> Array | None:
         """The first-order solution, as a matrix from the last `lags` periods to the `leads` after them."""

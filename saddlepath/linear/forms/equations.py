@@ -9,6 +9,7 @@ from saddlepath.arrays import Array
 from saddlepath.dates import dated
 from saddlepath.errors import NotConverged
 from saddlepath.linear.linearization import Linearization, show
+from saddlepath.linear.scaling import USUAL_MOVE, balancing_units, is_ordinary
 from saddlepath.linear.solution import Solution
 from saddlepath.linear.structure import LinearStructure, Term
 
@@ -58,6 +59,20 @@ class Equations:
         future = solution.transition @ np.hstack((solution.state_transition, solution.state_impact))
         exogenous = {0: inputs[states:], 1: np.zeros((shocks, states + shocks))}
         return self.residual({-1: past, 0: present, 1: future}, exogenous)[1]
+
+    def units(self, solution: Solution, covariance: Array) -> Array | None:
+        """Of the solution's variables and states, if some are far from ordinary in size."""
+        sizes = np.sqrt(covariance.diagonal()) / USUAL_MOVE
+        shocks = sum(
+            (np.abs(each) @ sizes for each in self.on_exogenous.values()), np.zeros(len(self.variables))
+        )
+        weights = np.column_stack((sum(map(np.abs, self.on_variables.values())), shocks))
+        # An entry that is lost in its row and in its column may be rounding from the program that wrote it.
+        weights[weights < 1e-13 * np.minimum.outer(weights.max(axis=1), weights.max(axis=0))] = 0.0
+        if is_ordinary(weights) or not (units := balancing_units(weights, self.variables)):
+            return None
+        units |= {dated(name, -1): unit for name, unit in units.items()}
+        return np.array([units.get(name, 1.0) for name in (*solution.variables, *solution.states)])
 
     def shown(self) -> Linearization:
         terms, values = [], []

@@ -45,8 +45,9 @@ def solve_system(system: Fields, method: str = "auto") -> SolvedSystem:
     form = read_system(system)
     covariance = read_covariance(system, form.shocks)
     solution = form.solve(method)
-    residual = form.stochastic_equations().solution_residual(solution)
-    return SolvedSystem(replace(solution, residual=residual), covariance)
+    equations = form.stochastic_equations()
+    residual, units = equations.solution_residual(solution), equations.units(solution, covariance)
+    return SolvedSystem(replace(solution, residual=residual, units=units), covariance)
 
 
 @in_range()

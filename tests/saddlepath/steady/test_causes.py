@@ -66,3 +66,32 @@ def test_a_search_that_runs_out_of_time_does_not_blame_the_model(monkeypatch, me
     with pytest.raises(OutOfTime, match="Time ran out") as caught:
         steady(model("c k y", [*GROWTH, "y = 5000*k(-1)^0.3*(2 + sin(k))"]), method=method)
     assert as_problem(caught.value).status == 504
+
+
+@pytest.mark.parametrize(
+    ("law", "words"),
+    [
+        ("p = p(-1)*g", "grows by 2%"),
+        ("p = p(-1)/g", "shrinks by 1.96%"),
+        ("p = 1.005*p(-1)", "grows by 0.5%"),
+        ("p = 0.9*p(-1) + g - 1.02", None),
+        ("p = 0.9*p(-1)", None),
+    ],
+)
+def test_a_trend_that_has_collapsed_to_zero_is_not_given_in_silence(law, words):
+    found = steady(model("p g", [law, "g = 1.02"], guess={"p": 100, "g": 1}))
+    assert found.values == pytest.approx([0, 1.02], abs=1e-12)
+    assert [(each.code, words in each.message) for each in found.notices] == [("trend_at_zero", True)] * bool(
+        words
+    )
+
+
+def test_only_the_variable_with_the_trend_is_said_to_drift():
+    error = refusal(model("p g", ["g = p/p(-1)", "log(g) = 0.5*log(g(-1)) + 0.01"]))
+    assert error.detail.endswith("drift in p.")
+
+
+def test_a_floor_that_excludes_the_steady_state_is_named_and_not_called_a_trend():
+    error = refusal(model("y r", ["1/y = 1.01*r/y(+1)", "r = max(1, y^0.5/1.01)"], guess={"y": 1, "r": 1}))
+    assert "max() or min(), in equation 2" in error.hint
+    assert "trend" not in error.hint
