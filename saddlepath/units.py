@@ -1,6 +1,6 @@
 """The units of a model's variables, where some are so small or so large that rounding would hide others."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -39,8 +39,11 @@ def unusual_units(
     if is_ordinary(weights):
         return {}
     levels = cleaned(setting, steady_state)
-    weights[_is_rounding(setting, levels)] = 0.0
-    if is_ordinary(weights) or not np.isfinite(weights).all():
+    for rounding in _rounding(setting, levels):
+        weights[rounding] = 0.0
+        if is_ordinary(weights):
+            return {}
+    if not np.isfinite(weights).all():
         return {}
     equations = np.zeros((size, size + 1))
     np.add.at(equations, (dynamic.term_equations, np.minimum(dynamic.term_names, size)), weights)
@@ -48,15 +51,12 @@ def unusual_units(
     return balancing_units(np.vstack((equations, ties)), setting.model.description.variables)
 
 
-def _is_rounding(setting: Setting, levels: Array) -> Array:
+def _rounding(setting: Setting, levels: Array) -> Iterator[Array]:
     """Coefficients that are what is left when terms cancel: the slightest change of the point upsets them."""
     derivatives, parameters = setting.model.dynamic.derivatives, setting.parameters
     here = derivatives(levels, setting.exogenous, parameters)
-    rounding: Array = here == 0
     for _ in range(_NUDGES):
         levels, parameters = nudged(levels), jittered(parameters)
         with np.errstate(all="ignore"):
-            rounding |= np.abs(derivatives(levels, setting.exogenous, parameters) - here) > 1e-2 * np.abs(
-                here
-            )
-    return rounding
+            change = np.abs(derivatives(levels, setting.exogenous, parameters) - here)
+        yield (here == 0) | (change > 1e-2 * np.abs(here))

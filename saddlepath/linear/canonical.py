@@ -77,7 +77,7 @@ def solve_canonical(
     name = "klein" if method == "auto" else method
     with np.errstate(all="ignore"):  # an overflow ends as a failed check
         system = Quadratic.scaled(pattern, values, quick_row_scales(pattern, values, units))
-        if units is None and system.units.max() > FAR_APART * system.units.min():
+        if units is None and max(scales := system.units.tolist()) > FAR_APART * min(scales):
             system = Quadratic.scaled(pattern, values, balanced_row_scales(pattern, values))
         with suppress(NotConverged, MethodNotApplicable):
             if method == "auto" and shape.n_lagged + shape.n_led >= DOUBLING_FROM:

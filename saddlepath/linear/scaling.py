@@ -7,7 +7,6 @@ import numpy as np
 from saddlepath.arrays import Array
 from saddlepath.linear.pattern import Pattern
 
-_ORDINARY_COEFFICIENT = 1e5  # or its reciprocal
 USUAL_MOVE, _SMALLEST_MOVE, _LARGEST_MOVE = 1e-2, 1e-7, 10.0
 
 
@@ -83,8 +82,9 @@ def balanced_scales(matrix: Array) -> tuple[Array, Array]:
 
 
 def is_ordinary(weights: Array) -> bool:
-    smallest = weights.min(initial=1, where=weights > 0)
-    return bool(smallest * _ORDINARY_COEFFICIENT > 1 and weights.max(initial=1) < _ORDINARY_COEFFICIENT)
+    """Whether all that are not zero lie within 2^16, or about 1e5, of 1."""
+    exponents = np.frexp(weights)[1]
+    return not np.count_nonzero(exponents * exponents > 16**2)
 
 
 def balancing_units(weights: Array, names: Sequence[str]) -> dict[str, float]:

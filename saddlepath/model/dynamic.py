@@ -34,7 +34,7 @@ class DynamicSystem:
         self._derivatives = Compiled([dated_vector, steady_vector, parameter_vector], [derivatives])
         self._dated = np.array([position[name] for name, _ in dates], int)
         self.terms = [Term(int(row), *dates[index]) for row, index in zip(rows, columns, strict=True)]
-        self.term_equations = rows
+        self.term_equations, self.term_leads = rows, np.array([term.lead for term in self.terms], int)
         self.term_names = self._dated[columns]  # positions among variables, then exogenous variables
         labels = [equation.label for equation in description.equations]
         self.structure = LinearStructure(

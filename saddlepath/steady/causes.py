@@ -152,7 +152,7 @@ class Vanishing:
         x[block.variables] = 1.0
         dynamic = problem.setting.model.dynamic
         own = np.isin(dynamic.term_equations, block.equations) & np.isin(dynamic.term_names, block.variables)
-        leads = np.array([term.lead for term in dynamic.terms], int)[own]
+        leads = dynamic.term_leads[own]
         values = dynamic.derivatives(x, problem.exogenous, problem.parameters)[own]
         cells = (
             np.searchsorted(block.equations, dynamic.term_equations[own]),

@@ -61,20 +61,21 @@ def _from_closed_form(setting: Setting, options: SteadyOptions, start: Array | N
         return given.unchecked(setting, x)
     if complete and (found := given.exact(setting, x)):
         return found
-    problem = problem_of(setting)
-    point = problem.point(x)
     pinned = description.set_by_closed_form.intersection(setting.overrides)
-    if complete and (found := given.tolerated(problem, point, "closed_form")):
-        return found
+    if complete or pinned:
+        problem = problem_of(setting)
+        point = problem.point(x)
+        if complete and (found := given.tolerated(problem, point, "closed_form")):
+            return found
+        if not pinned:
+            raise given.wrong_closed_form(problem, point)
     search = Search(setting, options, np.where(closed, x, setting.guess))
-    if pinned and (complete or point.error > ACCEPTED):
-        found = search.run(start)
-        message = f"The request sets {listing(sorted(pinned))}, which the closed form would set. "
-        message += "The closed form no longer holds, so the steady state was searched for."
-        return replace(found, notices=[*found.notices, Notice("closed_form_replaced", message)])
-    if complete:
-        raise given.wrong_closed_form(problem, point)
-    return search.complete(closed, start)
+    if not pinned or (not complete and point.error <= ACCEPTED):
+        return search.complete(closed, start)
+    found = search.run(start)
+    message = f"The request sets {listing(sorted(pinned))}, which the closed form would set. "
+    message += "The closed form no longer holds, so the steady state was searched for."
+    return replace(found, notices=[*found.notices, Notice("closed_form_replaced", message)])
 
 
 def _baseline(model: Model) -> Baseline | None:

@@ -76,7 +76,7 @@ class Problem:
             x, self.exogenous, self.parameters
         )
         rounding = _ROUNDING_SHARE * magnitudes + 1e-300
-        if rounding.max() > 1:
+        if rounding @ rounding > 1:
             # Terms that have run off toward infinity would excuse any residual.
             rounding = np.minimum(rounding, np.maximum(self.magnitudes_at_start, 1.0))
         scale = self.sensitivity(derivatives, np.abs(x) + self._floor) + rounding
@@ -98,6 +98,8 @@ class Problem:
 
     def own_errors(self, point: Point) -> Array:
         """Errors against `own_scale`. Rounding in the parameters is forgiven, as in log(beta*R)."""
+        if point.error == 0:
+            return point.errors
         scale = self.own_scale(point)
         errors: Array = np.abs(point.residuals) / scale
         if not errors.max() <= ACCEPTED:

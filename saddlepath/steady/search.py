@@ -72,7 +72,9 @@ class Search:
 
     def _start_solves(self) -> bool:
         problem, point = self._problem, self._as_given
-        return point.error <= ACCEPTED and problem.own_errors(without_noise(problem, point)).max() < 1e-6
+        if not 0 < point.error <= ACCEPTED:
+            return point.error == 0
+        return bool(problem.own_errors(without_noise(problem, point)).max() < 1e-6)
 
     def _nearby(self, baseline: Baseline | None) -> Candidates:
         """Guesses that work come first: they choose among several steady states as the author meant."""

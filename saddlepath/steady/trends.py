@@ -15,21 +15,29 @@ def collapsed_trends(problem: Problem, x: Array) -> list[Notice]:
     if not at_zero.any() or (coefficients := dated_derivatives(problem, x)) is None:
         return []
     description, dynamic = problem.static.description, problem.setting.model.dynamic
-    leads, notices = np.array([term.lead for term in dynamic.terms]), []
-    for index in np.flatnonzero(at_zero[: len(description.declared)]).tolist():
-        own = dynamic.term_names == index
-        for row in np.unique(dynamic.term_equations[own & (leads < 0)]).tolist():
-            in_row = dynamic.term_equations == row
-            others, dates = in_row & ~own, leads[in_row & own]
-            if dates.max() > 0 or coefficients[others & (dynamic.term_names < problem.size)].any():
-                continue
-            polynomial = np.bincount(-dates, coefficients[in_row & own])
-            roots = np.roots(polynomial) if np.isfinite(polynomial).all() else np.zeros(0)
-            root = max(roots.real[(roots.imag == 0) & (roots.real > 0)], default=1.0)
-            is_deaf = others.any() and not coefficients[others].any()
-            if root > 1 + 1e-9 or (is_deaf and root < 1 - 1e-9):
-                name, label = description.variables[index], description.equations[row].label
-                change = f"{'grows' if root > 1 else 'shrinks'} by {100 * abs(root - 1):.3g}% a period"
-                message = f"The steady state has {name} = 0, because by {label} any other level {change}. "
-                notices.append(Notice("trend_at_zero", f"{message}The model has a trend. {TREND_HINT}"))
+    rows, names, leads = dynamic.term_equations, dynamic.term_names, dynamic.term_leads
+    # The laws in which one variable alone has any effect.
+    felt = np.zeros((problem.size, problem.size + len(problem.exogenous)), bool)
+    felt[rows[coefficients != 0], names[coefficients != 0]] = True
+    felt = felt[:, : problem.size]
+    notices = []
+    for row, index in np.argwhere(felt & at_zero & (felt.sum(axis=1) == 1)[:, None]).tolist():
+        own, others = (rows == row) & (names == index), (rows == row) & (names != index)
+        if leads[own].max() > 0 or not np.isfinite(coefficients[own]).all():
+            continue
+        is_deaf = others.any() and not coefficients[others].any()
+        root = _largest_root(np.bincount(-leads[own], coefficients[own]))
+        if root > 1 + 1e-9 or (is_deaf and 0 < root < 1 - 1e-9):
+            name, label = description.variables[index], description.equations[row].label
+            change = f"{'grows' if root > 1 else 'shrinks'} by {100 * abs(root - 1):.3g}% a period"
+            message = f"The steady state has {name} = 0, because by {label} any other level {change}. "
+            notices.append(Notice("trend_at_zero", f"{message}The model has a trend. {TREND_HINT}"))
     return notices
+
+
+def _largest_root(polynomial: Array) -> float:
+    """Among the real ones; 0 if there is none."""
+    if len(polynomial) == 2 and polynomial[0]:
+        return float(-polynomial[1] / polynomial[0])
+    roots = np.roots(polynomial)
+    return float(roots.real[roots.imag == 0].max(initial=0))
