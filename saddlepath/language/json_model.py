@@ -43,7 +43,8 @@ def _parser(graph: Graph, scope: Scope, text: str, field: str, equation: int | N
     def locate(offset: int) -> Place:
         return Place(column=offset + 1, field=field, equation=equation)
 
-    return EquationParser(graph, Cursor(tokenize(plain(text)), locate, scope.limits.max_nesting), scope)
+    most = scope.limits.max_nesting
+    return EquationParser(graph, Cursor(tokenize(plain(text), most), locate, most), scope)
 
 
 def _finish(cursor: Cursor) -> None:

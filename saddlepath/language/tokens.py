@@ -1,5 +1,6 @@
 """Tokens, and a cursor over them whose errors say where."""
 
+import math
 import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -34,9 +35,16 @@ class MissingSemicolon(InvalidModel):
         super().__init__(detail, hint="End the statement with ';'.", place=locate(after.stop))
 
 
-def tokenize(text: str) -> list[Token]:
-    """The tokens of one expression or equation that stands alone."""
-    return [Token(str(match.lastgroup), match[0], match.start()) for match in _PLAIN_TOKEN.finditer(text)]
+def tokenize(text: str, max_nesting: float = math.inf) -> list[Token]:
+    """The tokens of one expression or equation that stands alone, as far as a parser would get."""
+    tokens, depth = [], 0
+    for match in _PLAIN_TOKEN.finditer(text):
+        tokens.append(Token(str(match.lastgroup), match[0], match.start()))
+        depth += (match[0] == "(") - (match[0] == ")")
+        # The brackets of a lead or lag are not a level, and an error names the token after a bracket.
+        if depth > max_nesting + 2:
+            break
+    return tokens
 
 
 class Cursor:

@@ -1,7 +1,6 @@
 """The macro processor. It expands a file and remembers where each piece of the result came from."""
 
 import bisect
-import itertools
 import posixpath
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -21,7 +20,9 @@ _CONTINUED = re.compile(r"\\\\[ \t]*(//.*)?\n")
 _MACRO = re.compile(r"@[#{]")
 _SUBSTITUTION = re.compile(r'@\{((?:"[^"]*"|[^}"])*)\}')
 _CLOSES = {"if": "endif", "ifdef": "endif", "ifndef": "endif", "for": "endfor"}
+_WITH_EXPRESSION = (*_CLOSES, "elseif", "define", "include")
 _NO_VALUE = (TypeError, ValueError, ArithmeticError)
+_PARSING_STEPS = 5
 _FAILURE_STEPS = 200  # a failure looks for a name that could have been meant
 
 Parsed = TypeVar("Parsed")
@@ -84,19 +85,21 @@ class Expansion:
             for switch in switches:
                 if switch.startswith("-D") and switch[2:].partition("=")[0] not in defines:
                     self._run([_Line("define", switch[2:], Place(1, 1))])
-            self._run(_structure(text, None))
+            self._run(_structure(text, None, limits))
         except _NO_VALUE as error:
             raise InvalidModel(f"This macro expression has no value: {error}.", place=self._place) from None
         except RecursionError:
             raise LimitExceeded("max_nesting", "A macro is nested too deeply.", self._place) from None
         self.notices += self._unused([text, *includes.values()])
         self.text = "".join(self._pieces)
-        self._lines = [0, *itertools.accumulate(len(line) + 1 for line in self.text.split("\n"))]
+        self._lines = [0]  # where they start, as far as places have been asked for
 
     def locate(self, offset: int) -> Place:
         """The place, in the file as saved, of a character of the expanded text."""
         index = bisect.bisect_right(self._starts, offset) - 1
         origin, start = self._origins[index], self._starts[index]
+        while self._lines[-1] <= offset and (following := self.text.find("\n", self._lines[-1]) + 1):
+            self._lines.append(following)
         line = bisect.bisect_right(self._lines, offset)
         below = line - bisect.bisect_right(self._lines, start)
         column = offset - self._lines[line - 1] + 1 if below else (origin.column or 1) + offset - start
@@ -121,8 +124,7 @@ class Expansion:
     def _spend(self, steps: float) -> None:
         self._steps += steps
         if self._steps > self._limits.max_macro_steps:
-            detail = f"The macros take more than {self._limits.max_macro_steps} steps."
-            raise LimitExceeded("max_macro_steps", detail, self._place)
+            raise _too_many_steps(self._limits, self._place)
 
     def _emit(self, text: str, origin: Place) -> None:
         self._starts.append(self._length)
@@ -134,7 +136,7 @@ class Expansion:
             raise LimitExceeded("max_macro_characters", detail, origin)
 
     def _parse(self, text: str, place: Place, read: Callable[[MacroParser], Parsed]) -> Parsed:
-        self._spend(5 + len(text) / 10)
+        self._spend(_PARSING_STEPS + len(text) / 10)
         parser = MacroParser(text, place, self._limits.max_nesting, self._spend)
         parsed = read(parser)
         parser.finish()
@@ -143,9 +145,9 @@ class Expansion:
     def _parsed(self, line: _Line, read: Callable[[MacroParser], Parsed]) -> Parsed:
         """What `read` makes of a directive's text."""
         self._place = line.place
+        self._spend(1 + len(line.text) / 10)
         if not line.parsed:
             line.parsed[0] = self._parse(line.text, line.place, read)
-        self._spend(1 + len(line.text) / 10)
         parsed: Parsed = line.parsed[0]
         return parsed
 
@@ -172,9 +174,9 @@ class Expansion:
             if is_expression:
                 self._place = place
                 try:
+                    self._spend(1 + len(text) / 10)
                     if index not in line.parsed:
                         line.parsed[index] = self._parse(text, place, MacroParser.expression)
-                    self._spend(1 + len(text) / 10)
                     text = spell(line.parsed[index](self._variables), self._spend)
                 except (InvalidModel, *_NO_VALUE):
                     if not in_comment:
@@ -227,7 +229,7 @@ class Expansion:
             raise InvalidModel(detail, hint=hint, place=place, include=name)
         self._included.add(found[0])
         self._spend(len(self._includes[found[0]]) / 20)
-        self._run(_structure(self._includes[found[0]], found[0]))
+        self._run(_structure(self._includes[found[0]], found[0], self._limits))
 
 
 def _first_name(parser: MacroParser) -> str:
@@ -249,14 +251,26 @@ def _tidy(path: str) -> str:
     return posixpath.normpath(path.replace("\\", "/"))
 
 
-def _structure(text: str, file: str | None) -> list[_Line]:
-    """The lines of a file, with those inside @#if and @#for moved under their directive."""
+def _too_many_steps(limits: Limits, place: Place) -> LimitExceeded:
+    detail = f"The macros take more than {limits.max_macro_steps} steps."
+    return LimitExceeded("max_macro_steps", detail, place)
+
+
+def _structure(text: str, file: str | None, limits: Limits) -> list[_Line]:
+    """The lines of a file, with those inside @#if and @#for moved under their directive.
+
+    A file is refused before it is read in full if one pass over its macros is past the limit.
+    """
     top = _Line("", "", NOWHERE)
-    opened = [top]
+    opened, steps = [top], 0
     for number, content in _pieces(plain(text) + "\n"):
         parent, place = opened[-1], Place(number, 1, file)
         branch = parent.alternatives[-1] if parent.alternatives else parent
         match = _DIRECTIVE.match(content) if "@#" in content else None
+        expressions = content.count("@{") if not match else match[1].lower() in _WITH_EXPRESSION
+        steps += 1 + (1 + _PARSING_STEPS) * expressions
+        if steps > limits.max_macro_steps:
+            raise _too_many_steps(limits, place)
         if not match:
             branch.body.append(_Line("", content, place))
             continue

@@ -4,8 +4,11 @@ A statement that starts with one of Dynare's words or a declared name runs to it
 makes the rest of its line MATLAB.
 """
 
+import gc
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import islice
 from typing import NamedTuple
 
 from saddlepath.errors import NOWHERE, InvalidModel, LimitExceeded, Place
@@ -44,17 +47,31 @@ class Statement(NamedTuple):
 def split(text: str, locate: Locate, limits: Limits) -> tuple[list[Statement], InvalidModel | None]:
     """The statements up to any fault, and that fault, which matters only if it is reached."""
     statements: list[Statement] = []
-    steps, has_run = 0, False
+    splitter, steps, has_run = _Splitter(text, locate, limits), 0, False
     try:
-        for statement in _Splitter(text, locate, limits).statements():
-            statements.append(statement)
-            has_run = has_run or statement.word in RUNS
-            steps += 0 if has_run else steps_of(statement)
-            if steps > limits.max_macro_steps:
-                raise too_many_steps(limits, locate(statement.tokens[0].offset))
+        with _without_collection():
+            for statement in splitter.statements():
+                statements.append(statement)
+                has_run = has_run or statement.word in RUNS
+                steps += 0 if has_run else steps_of(statement)
+                if steps > limits.max_macro_steps:
+                    raise too_many_steps(limits, locate(statement.tokens[0].offset))
+                splitter.most_tokens = None if has_run else limits.max_macro_steps - steps
     except InvalidModel as error:
         return statements, error
     return statements, None
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Tokens form no cycles, and the search for them would take a third of the time on a large file."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def steps_of(statement: Statement) -> int:
@@ -85,6 +102,7 @@ class _Splitter:
         self.text, self.locate, self.offset = text, locate, 0
         self._limits, self._equations = limits, 0
         self.declared: set[str] = set()
+        self.most_tokens: int | None = limits.max_macro_steps  # of the next statement: each costs a step
 
     def statements(self) -> Iterator[Statement]:
         while first := next(self._tokens(_DYNARE), None):
@@ -124,7 +142,9 @@ class _Splitter:
 
     def _tokens(self, pattern: re.Pattern[str]) -> Iterator[Token]:
         make = tuple.__new__  # twice as fast as Token(...), and this loop sees the whole file
-        for match in pattern.finditer(self.text, self.offset):
+        first, most = self.offset, self.most_tokens
+        # One more, for the end of the text.
+        for match in islice(pattern.finditer(self.text, first), None if most is None else most + 1):
             kind = match.lastgroup or ""
             start, self.offset = match.span(kind)
             if kind == "end":
@@ -132,6 +152,7 @@ class _Splitter:
             if kind == "open_comment":
                 raise InvalidModel("This comment is never closed.", place=self.locate(start))
             yield make(Token, (kind, match[kind], start))
+        raise too_many_steps(self._limits, self.locate(first))
 
     def _through_semicolon(self, first: Token) -> list[Token]:
         tokens = [first]
@@ -167,8 +188,6 @@ class _Splitter:
             elif token.text in (";", "#") and first.text.lower() == "model":
                 self._count_equation(token, tokens[-1])
             tokens.append(token)
-            if len(tokens) > self._limits.max_macro_steps and first.text.lower() == "model":
-                raise too_many_steps(self._limits, self.locate(first.offset))
         raise InvalidModel(f"This '{first.text}' block has no 'end;'.", place=self.locate(first.offset))
 
     def _count_equation(self, token: Token, before: Token) -> None:

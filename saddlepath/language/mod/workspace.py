@@ -219,23 +219,27 @@ class Workspace:
         """What a node comes to in this reading, or why that is not known."""
         nodes, values, waiting = self.graph.nodes, self._values, [root]
         while waiting:
-            index = waiting.pop()
+            if (index := waiting.pop()) in values:
+                continue
             op, children, payload = nodes[index]
-            if op == "assigned" and payload in self._overrides:
-                values[index] = float(self._overrides[payload])
-            elif op in ("number", "unknown"):
+            if not children:
+                if op not in ("number", "unknown"):
+                    raise NotRun("a condition or a matrix cannot hold this block's values")
                 values[index] = payload
-            elif not children:
-                raise NotRun("a condition or a matrix cannot hold this block's values")
-            elif pending := [child for child in children if child not in values]:
-                waiting += [index, *pending]
+            elif op == "assigned" and payload in self._overrides:
+                values[index] = float(self._overrides[payload])
             else:
-                found = [values[child] for child in children]
-                numbers = [value for value in found if not isinstance(value, Gap)]
-                if op == "assigned" or len(numbers) < len(found):
-                    values[index] = max(found, key=lambda value: isinstance(value, Gap))
+                numbers, gap = [], None
+                for child in children:
+                    if (found := values.get(child)) is None:
+                        waiting += (index, *children)
+                        break
+                    if isinstance(found, Gap):
+                        gap = gap or found
+                    else:
+                        numbers.append(found)
                 else:
-                    values[index] = compute(op, numbers)
+                    values[index] = gap or (numbers[0] if op == "assigned" else compute(op, numbers))
         return values[root]
 
     def is_overridden(self, assigned: int) -> bool:
