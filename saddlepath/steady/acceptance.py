@@ -37,7 +37,7 @@ def accept(problem: Problem, point: Point, held: Array | None = None, given: boo
         )
     if point.error > ACCEPTED:
         return None
-    linear, failing = linearise(problem, point, held, ties=True), errors > _NEARLY
+    linear, failing = linearise(problem, point, held, exact_rank=True), errors > _NEARLY
     if failing.any():
         # Rounding leaves no exact solution where it is a drift, or is in a value that is held.
         vanished = problem.shape.positive & (np.abs(point.x) < 1e-8)

@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 from saddlepath.arrays import Array
 from saddlepath.linear.scaling import balanced_scales
 from saddlepath.steady.problem import Point, Problem
-from saddlepath.steady.rounding import significant
+from saddlepath.steady.rounding import significant, without_magnified_rounding
 
 _SINGULAR = 1e-11
 # With no scaled entry below this, units are not what makes the matrix look singular.
@@ -85,11 +85,13 @@ def natural_sizes(problem: Problem, x: Array) -> Array:
     return np.where(problem.shape.positive & (sizes > 0), sizes, np.maximum(sizes, 1.0))
 
 
-def linearise(problem: Problem, point: Point, held: Array | None = None, ties: bool = False) -> Linearised:
+def linearise(problem: Problem, point: Point, held: Array | None = None, exact_rank: bool = False) -> Linearised:
     """In the variables' natural sizes or, where those hide some of the rank, in balanced units.
 
-    With `ties`, balanced units are also taken at equal rank, so that a tiny variable shows in the null space.
+    At a solution, ask for the `exact_rank`: a tiny variable that is free then shows in the null space.
     """
+    if exact_rank:
+        point = point._replace(derivatives=without_magnified_rounding(problem, point))
     sizes = natural_sizes(problem, point.x)
     rows = 1 / (problem.sensitivity(point.derivatives, sizes) + point.rounding)
     if held is not None:
@@ -105,4 +107,4 @@ def linearise(problem: Problem, point: Point, held: Array | None = None, ties: b
     matrix[problem.rows, problem.columns] = entries
     down, across = balanced_scales(matrix)
     balanced = Linearised(problem, point.derivatives * kept, rows * down, sizes * across)
-    return balanced if balanced.nullity < natural.nullity + ties else natural
+    return balanced if balanced.nullity < natural.nullity + exact_rank else natural

@@ -6,7 +6,7 @@ from saddlepath.arrays import Array
 from saddlepath.errors import SaddlepathError
 from saddlepath.steady.problem import ACCEPTED, Point, Problem
 
-TINY = 1e-9
+TINY, _SMALL = 1e-9, 1e-2
 # A derivative is rounding if it is below this share of what cancels in it.
 _CANCELLED = 1e-10
 # A variable is lost in an equation if its term is below this share of the others.
@@ -39,9 +39,24 @@ def without_noise(problem: Problem, point: Point, heed_guesses: bool = True) -> 
 def significant(problem: Problem, point: Point) -> Array:
     """Which of the derivatives are more than rounding."""
     point = without_noise(problem, point)
-    derivatives = np.abs(point.derivatives)
+    found: Array = _uncancelled(problem, point) & ~lost_terms(problem, point)
+    return found
+
+
+def without_magnified_rounding(problem: Problem, point: Point) -> Array:
+    """The derivatives, with zeros for rounding that would look large when a small variable moves by 1.
+
+    With a tiny m, the 1e-16 that is left of `1 - g` would hide the unit root in `m = m(-1)*g`.
+    """
+    small = (point.x != 0) & (np.abs(point.x) < _SMALL)
+    if not small.any() or not (doubtful := small[problem.columns] & lost_terms(problem, point)).any():
+        return point.derivatives
+    return np.where(doubtful & ~_uncancelled(problem, point), 0.0, point.derivatives)
+
+
+def _uncancelled(problem: Problem, point: Point) -> Array:
     cancelling = problem.elasticities(point, of_variables=True)[1] + _across_dates(problem, point.x)
-    found: Array = (derivatives > _CANCELLED * cancelling) & ~lost_terms(problem, point)
+    found: Array = np.abs(point.derivatives) > _CANCELLED * cancelling
     return found
 
 

@@ -44,6 +44,20 @@ MODELS = {
         {"m": 10, "p": 4, "y": 2, "g": 0},
         ["m = m(-1)*exp(g)", "p*y = m", "y = 2*exp(0.5*g + u)", "g = 0.5*g(-1) + e"],
     ),
+    # Unlike zero, the gross rates in these two are found only up to rounding.
+    "gross money": (
+        {"m": 5, "p": 9, "g": 1.02},
+        ["m = m(-1)*g", "p = 2*m*exp(u)", "log(g) = 0.3*log(g(-1)) + e"],
+    ),
+    "debt": (
+        {"d": 0.7, "c": 1.5, "r": 1.1, "y": 2.2},
+        [
+            "1/c = 0.96*r/c(+1)",
+            "d = r*d(-1) + c - y",
+            "0.96*r = exp(u)",
+            "log(y/2) = 0.6*log(y(-1)/2) + e",
+        ],
+    ),
     "recursive": (
         {"v": 2.9, "ev": 0.015, "c": 3},
         ["v = (0.01*c^0.5 + 0.99*ev^(-0.125))^2", "ev = v(+1)^(-4)", "log(c/3) = 0.9*log(c(-1)/3) + e + u"],

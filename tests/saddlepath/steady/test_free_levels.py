@@ -97,3 +97,12 @@ def test_what_was_expected_at_rest_is_the_value_at_rest(steady_state, command):
 def test_a_zero_that_the_dynamics_divide_by_is_passed_over():
     text = "var y g; model; y = y(-1)*(1 + 0.5*(1 - y/3)); g = y/y(-1); end; initval; g = 1; end;"
     assert steady(Model({"mod": text})).values == pytest.approx([3, 1])
+
+
+@pytest.mark.parametrize("level", [5e-40, 5e-15, 5e-7, 5e-4])
+@pytest.mark.parametrize("law", ["m = m(-1)*g", "m = (0.3*m(-1) + 0.7*m(-2))*g", "m = m(-1)*exp(g - 1)"])
+def test_rounding_in_a_growth_rate_does_not_hide_a_small_free_level(law, level):
+    equations = [law, "p = 2*m", "log(g) = 0.3*log(g(-1))"]
+    found = steady(model("m p g", equations, guess={"m": level, "g": 1.02}))
+    assert found.values == pytest.approx([level, 2 * level, 1], rel=1e-9, abs=0)
+    assert "comes from your guess for m" in message(found)
