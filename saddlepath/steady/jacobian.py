@@ -85,7 +85,9 @@ def natural_sizes(problem: Problem, x: Array) -> Array:
     return np.where(problem.shape.positive & (sizes > 0), sizes, np.maximum(sizes, 1.0))
 
 
-def linearise(problem: Problem, point: Point, held: Array | None = None, exact_rank: bool = False) -> Linearised:
+def linearise(
+    problem: Problem, point: Point, held: Array | None = None, exact_rank: bool = False
+) -> Linearised:
     """In the variables' natural sizes or, where those hide some of the rank, in balanced units.
 
     At a solution, ask for the `exact_rank`: a tiny variable that is free then shows in the null space.

@@ -147,7 +147,8 @@ def jittered(parameters: Array) -> Array:
 
 
 def nudged(x: Array) -> Array:
-    moved: Array = x + np.where(x == 0, 1.0, x) * _JITTER * uneven(len(x))
+    """Zeros stay: they do not show their units, so any step could be a huge one."""
+    moved: Array = x + x * _JITTER * uneven(len(x))
     return moved
 
 

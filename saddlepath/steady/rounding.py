@@ -39,7 +39,10 @@ def without_noise(problem: Problem, point: Point, heed_guesses: bool = True) -> 
 def significant(problem: Problem, point: Point) -> Array:
     """Which of the derivatives are more than rounding."""
     point = without_noise(problem, point)
-    found: Array = _uncancelled(problem, point) & ~lost_terms(problem, point)
+    lost = lost_terms(problem, point)
+    # A variable that may be zero and is lost everywhere is itself the rounding, and its derivatives are real.
+    has_size = problem.shape.positive | (np.bincount(problem.columns, ~lost, problem.size) > 0)
+    found: Array = _uncancelled(problem, point) & ~(lost & has_size[problem.columns])
     return found
 
 

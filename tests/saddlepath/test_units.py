@@ -58,6 +58,17 @@ MODELS = {
             "log(y/2) = 0.6*log(y(-1)/2) + e",
         ],
     ),
+    # A log that is exactly zero, and one whose guess is the rounding that another program printed.
+    "logs": (
+        {"tax": 0.2, "hat": 0, "a": -3e-15, "y": 0.5, "c": 0.1},
+        [
+            "tax = 0.02 + 0.9*tax(-1) + u",
+            "exp(hat) = 0.8/(1 - tax)",
+            "exp(a) = 0.05 + 0.95*exp(a(-1)) + e",
+            "exp(y) = 2*exp(a)*exp(c(-1))^0.3",
+            "exp(c) = 0.6*exp(y)",
+        ],
+    ),
     "recursive": (
         {"v": 2.9, "ev": 0.015, "c": 3},
         ["v = (0.01*c^0.5 + 0.99*ev^(-0.125))^2", "ev = v(+1)^(-4)", "log(c/3) = 0.9*log(c(-1)/3) + e + u"],
