@@ -57,7 +57,10 @@ def without_roots(process: Process, unwanted: Callable[[complex], bool]) -> tupl
     """
     if not process.A.size:
         return process, np.ones(len(process.C), dtype=bool)
-    A, _, _, scale, _ = linalg.lapack.dgebal(process.A, scale=1)
+    # With the identity added, only entries far above 1 are balanced. Otherwise a state whose row or column
+    # is all rounding gets a scale like 1e16, and the rotation mixes that into the other states.
+    scale = linalg.lapack.dgebal(np.abs(process.A) + np.eye(len(process.A)), scale=1)[3]
+    A = process.A * (scale / scale[:, None])
     try:
         T, U, count = linalg.schur(A, sort=lambda real, imag: unwanted(complex(real, imag)))
     except linalg.LinAlgError:

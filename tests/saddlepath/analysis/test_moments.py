@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -163,3 +165,23 @@ def test_a_variance_that_overflows_is_an_error():
 def test_an_unknown_variable_is_refused():
     with pytest.raises(InvalidRequest, match="no variable 'x7'"):
         moments(autoregression(0.5, 1), ONE, variables=["x7"])
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_rounding_in_the_transition_leaves_filtered_moments_alone(seed):
+    # A solver leaves rounding where no past value moves a state, or where a state moves no other.
+    rng = np.random.default_rng(seed)
+    A, B = rng.normal(size=(6, 6)), rng.normal(size=(6, 2))
+    A[3] *= 1e-30
+    A[:, 4] *= 1e-30
+    A *= 0.9 / np.abs(np.linalg.eigvals(A)).max()
+    solution = replace(autoregression(A, B), transition=rng.normal(size=(6, 6)))
+
+    def spectrum(frequency):
+        penalty = 16 * 1600 * np.sin(frequency / 2) ** 4
+        response = B + solution.transition @ np.linalg.solve(np.exp(1j * frequency) * np.eye(6) - A, B)
+        return np.square(np.abs(response) * penalty / (1 + penalty)).sum(axis=1) / np.pi
+
+    found = moments(solution, np.eye(2), hp_filter=1600)
+    assert_allclose(found.std**2, integrate.quad_vec(spectrum, 0, np.pi)[0], rtol=1e-7)
+    assert not found.notices
