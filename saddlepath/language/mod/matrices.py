@@ -166,12 +166,12 @@ class Matrices:
             for row in rows[k + 1 :]:
                 margin = apply("mul", self.graph.number(1e3), apply("abs", rows[k][k]))
                 self.space.holds(apply("ge", margin, apply("abs", row[k])))
-            pivot = [apply("div", node, rows[k][k]) for node in rows[k]]
-            rows = [
-                [apply("sub", node, apply("mul", row[k], p)) for node, p in zip(row, pivot, strict=True)]
-                for row in rows
-            ]
-            rows[k] = pivot
+            # The columns up to the pivot's are not read again.
+            rest = slice(k + 1, None)
+            pivot = rows[k][rest] = [apply("div", node, rows[k][k]) for node in rows[k][rest]]
+            for row in rows[:k] + rows[rest]:
+                pairs = zip(row[rest], pivot, strict=True)
+                row[rest] = [apply("sub", node, apply("mul", row[k], p)) for node, p in pairs]
         return simplest(np.array(rows, dtype=np.int64, ndmin=2)[:, len(a) :])
 
     def positions(self, subscript: Subscript, length: int) -> list[int]:
