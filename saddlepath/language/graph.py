@@ -99,7 +99,7 @@ class Graph:
     def _plain(self, op: str, *children: int) -> int:
         """With constants folded, and the identities that Dynare applies."""
         a, b, constants = children[0], children[-1], self._constants
-        if a in constants and b in constants and (len(children) < 3 or children[1] in constants):
+        if a in constants and b in constants and all(map(constants.__contains__, children)):
             return self.number(compute(op, [constants[child] for child in children]))
         if op == "if_positive" and constants.get(a, 0) > 0:
             return children[1]

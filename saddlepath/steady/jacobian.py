@@ -90,7 +90,8 @@ def linearise(
 ) -> Linearised:
     """In the variables' natural sizes or, where those hide some of the rank, in balanced units.
 
-    At a solution, ask for the `exact_rank`: a tiny variable that is free then shows in the null space.
+    At a solution, ask for the `exact_rank`. Magnified rounding is then dropped, and balanced units are also
+    taken at equal rank, so that a tiny variable that is free shows in the null space.
     """
     if exact_rank:
         point = point._replace(derivatives=without_magnified_rounding(problem, point))

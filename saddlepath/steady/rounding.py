@@ -6,7 +6,9 @@ from saddlepath.arrays import Array
 from saddlepath.errors import SaddlepathError
 from saddlepath.steady.problem import ACCEPTED, Point, Problem
 
-TINY, _SMALL = 1e-9, 1e-2
+TINY = 1e-9
+# Above this size, a variable cannot magnify rounding enough to hide a unit root.
+_SMALL = 1e-2
 # A derivative is rounding if it is below this share of what cancels in it.
 _CANCELLED = 1e-10
 # A variable is lost in an equation if its term is below this share of the others.

@@ -47,16 +47,12 @@ class Statement(NamedTuple):
 def split(text: str, locate: Locate, limits: Limits) -> tuple[list[Statement], InvalidModel | None]:
     """The statements up to any fault, and that fault, which matters only if it is reached."""
     statements: list[Statement] = []
-    splitter, steps, has_run = _Splitter(text, locate, limits), 0, False
+    splitter = _Splitter(text, locate, limits)
     try:
         with _without_collection():
             for statement in splitter.statements():
                 statements.append(statement)
-                has_run = has_run or statement.word in RUNS
-                steps += 0 if has_run else steps_of(statement)
-                if steps > limits.max_macro_steps:
-                    raise too_many_steps(limits, locate(statement.tokens[0].offset))
-                splitter.most_tokens = None if has_run else limits.max_macro_steps - steps
+                splitter.charge(statement)
     except InvalidModel as error:
         return statements, error
     return statements, None
@@ -102,7 +98,15 @@ class _Splitter:
         self.text, self.locate, self.offset = text, locate, 0
         self._limits, self._equations = limits, 0
         self.declared: set[str] = set()
-        self.most_tokens: int | None = limits.max_macro_steps  # of the next statement: each costs a step
+        self._steps_left: int | None = limits.max_macro_steps  # None once the first run is passed
+
+    def charge(self, statement: Statement) -> None:
+        if statement.word in RUNS:
+            self._steps_left = None
+        if self._steps_left is not None:
+            self._steps_left -= steps_of(statement)
+            if self._steps_left < 0:
+                raise too_many_steps(self._limits, self.locate(statement.tokens[0].offset))
 
     def statements(self) -> Iterator[Statement]:
         while first := next(self._tokens(_DYNARE), None):
@@ -142,8 +146,8 @@ class _Splitter:
 
     def _tokens(self, pattern: re.Pattern[str]) -> Iterator[Token]:
         make = tuple.__new__  # twice as fast as Token(...), and this loop sees the whole file
-        first, most = self.offset, self.most_tokens
-        # One more, for the end of the text.
+        first, most = self.offset, self._steps_left
+        # Each token costs a step. One more match is the end of the text.
         for match in islice(pattern.finditer(self.text, first), None if most is None else most + 1):
             kind = match.lastgroup or ""
             start, self.offset = match.span(kind)
@@ -188,6 +192,9 @@ class _Splitter:
             elif token.text in (";", "#") and first.text.lower() == "model":
                 self._count_equation(token, tokens[-1])
             tokens.append(token)
+            # A model block is read even if it follows the first run.
+            if len(tokens) > self._limits.max_macro_steps and first.text.lower() == "model":
+                raise too_many_steps(self._limits, self.locate(first.offset))
         raise InvalidModel(f"This '{first.text}' block has no 'end;'.", place=self.locate(first.offset))
 
     def _count_equation(self, token: Token, before: Token) -> None:

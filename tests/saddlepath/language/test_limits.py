@@ -34,6 +34,11 @@ def test_what_follows_the_first_run_costs_no_steps():
     assert description.graph.evaluate([description.parameters["a"]]) == [0.5]
 
 
+def test_a_model_block_is_bounded_even_after_the_first_run():
+    with pytest.raises(LimitExceeded):
+        read(f"{HEAD}stoch_simul;\n{LONG_STATEMENTS['equation']}; end;", LIMITS)
+
+
 @pytest.mark.parametrize("line", ["@#define k = 1\n", "// @{1}\n", "@#if 1\n@#endif\n"])
 def test_many_macros(line):
     read(HEAD + line * 100, LIMITS)
