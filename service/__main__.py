@@ -2,13 +2,11 @@
 
 import sys
 
-from pydantic import ValidationError
-
 from service.runtime.serve import serve
-from service.settings import Settings, SetupError
+from service.settings import SetupError, load_settings
 
 if __name__ == "__main__":
     try:
-        serve(Settings())
-    except (SetupError, ValidationError) as error:
+        serve(load_settings())
+    except SetupError as error:
         sys.exit(str(error))

@@ -1,23 +1,37 @@
 """Everything an operator can set. Each field is also the environment variable SADDLEPATH_<FIELD>."""
 
+import contextlib
 import dataclasses
 import hashlib
 import os
 import re
+from collections.abc import Callable
 from pathlib import Path
-from typing import Literal
-from urllib.parse import quote
+from typing import Any, Literal
+from urllib.parse import parse_qs, quote, urlsplit
 
-from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, SecretStr, field_validator
+from pydantic import (
+    Field,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    SecretStr,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+)
+from pydantic_core import PydanticUseDefault
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
-from saddlepath.errors import DEFAULT_LIMITS, Limits
+from saddlepath.errors import DEFAULT_LIMITS, Limits, did_you_mean, listing
+from service.cores import usable_cores
 
 PREFIX = "SADDLEPATH_"
 LONGEST_SOCKET_PATH = 100  # macOS allows 104 bytes, Linux 108
-_REDIS_URL = re.compile(
-    r"(rediss?://([^/?#]*@)?([\w.-]+|\[[0-9a-fA-F:.]+\])(:\d{1,5})?(/\d*)?|unix://([^/?#]*@)?/[^?#]+)(\?[^#]*)?"
-)
+_CLIENT_VARIABLES = ("URL", "KEY")
+# Kubernetes sets these for each service whose name is or begins with ours, and NAME_PORT to an address.
+_SERVICE_VARIABLE = re.compile(r"(\w+_)?(SERVICE_HOST|SERVICE_PORT(_\w+)?|PORT_\d+_(TCP|UDP|SCTP)(_\w+)?)")
+_SERVICE_ADDRESS = ("tcp://", "udp://", "sctp://")
 
 
 class SetupError(Exception):
@@ -25,12 +39,11 @@ class SetupError(Exception):
 
 
 def _default_data_dir() -> Path:
-    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share") / "saddlepath"
+    return Path(os.environ.get("XDG_DATA_HOME") or "~/.local/share") / "saddlepath"
 
 
 def _default_workers() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(cores, 8)
+    return min(usable_cores(), 8)
 
 
 class Settings(BaseSettings):
@@ -42,12 +55,14 @@ class Settings(BaseSettings):
     port: int = Field(default=8000, ge=0, le=65535)
     data_dir: Path = Field(default_factory=_default_data_dir)
     redis_url: SecretStr | None = None
+    redis_password_file: Path | None = None
     workers: PositiveInt = Field(default_factory=_default_workers)
     job_workers: NonNegativeInt = Field(default_factory=_default_workers)
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
     api_keys: SecretStr | None = None
     api_keys_file: Path | None = None
+    roles: str = ""
     allow_no_keys: bool = False
     allowed_hosts: str = ""
 
@@ -55,6 +70,9 @@ class Settings(BaseSettings):
     job_result_ttl: PositiveFloat = 7 * 24 * 3600
     redis_memory_mb: PositiveInt = 512
 
+    max_stored_mb_per_key: PositiveFloat = 64
+    max_audit_events: PositiveInt = 100_000
+    max_header_bytes: int = Field(default=64 * 2**10, ge=1024)
     max_body_bytes: PositiveInt = 64 * 2**20
     max_held_bytes: PositiveInt = 256 * 2**20
     max_equations: PositiveInt = DEFAULT_LIMITS.max_equations
@@ -76,21 +94,48 @@ class Settings(BaseSettings):
     job_lease: PositiveFloat = 10
     job_tries: PositiveInt = 5
     job_niceness: int = Field(default=10, ge=0, le=19)
+    worker_health_file: Path | None = None
+
+    _redis_password: SecretStr | None = None
+
+    @field_validator("port", mode="before")
+    @classmethod
+    def _not_a_service_address(cls, port: object) -> object:
+        if isinstance(port, str) and port.startswith(_SERVICE_ADDRESS):
+            raise PydanticUseDefault
+        return port
 
     @field_validator("data_dir")
     @classmethod
     def _absolute(cls, path: Path) -> Path:
-        return path.expanduser().resolve()
+        try:
+            return path.expanduser().resolve()
+        except RuntimeError:
+            raise ValueError(f"{path} cannot be resolved; give a full path") from None
 
     @field_validator("redis_url")
     @classmethod
-    def _well_formed(cls, url: SecretStr | None) -> SecretStr | None:
-        if url and not _REDIS_URL.fullmatch(url.get_secret_value()):
-            raise ValueError(
-                "it must be redis[s]://[USER:PASSWORD@]HOST[:PORT][/DB] or unix://PATH, "
-                "with any '/', '?' or '#' of the password percent-encoded"
-            )
+    def _usable(cls, url: SecretStr | None) -> SecretStr | None:
+        if url:
+            _check_redis_url(url.get_secret_value())
         return url
+
+    @field_validator("redis_password_file")
+    @classmethod
+    def _the_only_password(cls, path: Path | None, info: ValidationInfo) -> Path | None:
+        if path and "redis_url" in info.data:  # a refused URL is missing, and has its own line
+            if not info.data["redis_url"]:
+                raise ValueError(f"it needs {PREFIX}REDIS_URL, since the embedded server has no password")
+            parts = urlsplit(info.data["redis_url"].get_secret_value())
+            if parts.password or "password" in parse_qs(parts.query):
+                raise ValueError(f"{PREFIX}REDIS_URL holds a password too; keep only one of them")
+        if path:
+            _read_password(path)
+        return path
+
+    def model_post_init(self, _: object) -> None:
+        if self.redis_password_file:
+            self._redis_password = _read_password(self.redis_password_file)
 
     @property
     def embedded(self) -> bool:
@@ -108,9 +153,14 @@ class Settings(BaseSettings):
     @property
     def storage_url(self) -> str:
         """The Redis in use, embedded or not. It may hold a password, so it is never logged."""
-        if self.redis_url:
-            return self.redis_url.get_secret_value()
-        return f"unix://{quote(str(self.socket_path))}"
+        if not self.redis_url:
+            return f"unix://{quote(str(self.socket_path))}"
+        url = self.redis_url.get_secret_value()
+        if not self._redis_password:
+            return url
+        parts = urlsplit(url)
+        login = f"{parts.username or ''}:{quote(self._redis_password.get_secret_value(), safe='')}"
+        return url.replace(f"//{parts.netloc}", f"//{login}@{parts.netloc.rpartition('@')[2]}", 1)
 
     def model_limits(self) -> dict[str, int]:
         """The fields of `Limits`, for a worker."""
@@ -128,3 +178,139 @@ class Settings(BaseSettings):
             for name, value in self
             if value is not None and not name.startswith("api_keys")
         }
+
+
+def load_settings(**options: Any) -> Settings:
+    """The environment's settings, under the options that are not None. Raises SetupError, a line a fault."""
+    given = {name: value for name, value in options.items() if value is not None}
+    try:
+        return Settings(**given)
+    except ValidationError as error:
+        lines = {}
+        for fault in error.errors():
+            name = str(fault["loc"][0])
+            spelled = f"--{name.replace('_', '-')}" if name in given else PREFIX + name.upper()
+            message = fault["msg"].removeprefix("Value error, ")
+            lines[name] = f"{spelled}: {message}{'' if message.endswith('?') else '.'}"
+        raise SetupError("\n".join(lines.values())) from None
+
+
+def environment_warnings() -> list[str]:
+    """A sentence for each of our variables that is ignored. None shows a value, which may be a secret."""
+    known = [*map(str.upper, Settings.model_fields), *_CLIENT_VARIABLES]
+    warnings = []
+    for variable, text in sorted(os.environ.items()):
+        if not text or not variable.upper().startswith(PREFIX):
+            continue
+        name = variable.upper().removeprefix(PREFIX)
+        if name.endswith("PORT") and text.startswith(_SERVICE_ADDRESS):
+            if name == "PORT":
+                warnings.append(
+                    f"{variable} is ignored: it holds an address, as Kubernetes sets for a service named "
+                    "saddlepath, and not a port number."
+                )
+        elif name not in known and not _SERVICE_VARIABLE.fullmatch(name):
+            # With the prefix, any name would look like any other.
+            suggestion = (did_you_mean(name, known) or "").replace("'", f"'{PREFIX}", 1)
+            warnings.append(f"{variable} is not a setting, and is ignored. {suggestion}".strip())
+    return warnings
+
+
+def _read_password(path: Path) -> SecretStr:
+    try:
+        if path.exists() and not path.is_file():  # a pipe would be empty for the next process
+            raise ValueError(f"{path} is not a regular file")
+        password = path.read_bytes().decode().rstrip("\r\n")
+    except OSError as error:
+        raise ValueError(f"cannot read {path}: {error.strerror}") from None
+    except UnicodeError:
+        raise ValueError(f"{path} is not UTF-8 text") from None
+    if not password:
+        raise ValueError(f"{path} is empty")
+    return SecretStr(password)
+
+
+_REDIS_URL = re.compile(
+    r"(rediss?://([^/?#]*@)?([\w.-]+|\[[0-9a-fA-F:.]+\])(:\d+)?(/\d*)?|unix://([^/?#]*@)?/[^?#]+)(\?[^#]*)?"
+)
+_REDIS_URL_FORM = (
+    "it must be redis[s]://[USER:PASSWORD@]HOST[:PORT][/DB] or unix://PATH, with numbers for PORT and DB, "
+    "and any punctuation of the password percent-encoded"
+)
+# The options that both of redis-py's clients take as text, and that leave Redis's replies as we read them.
+_UNIX_OPTIONS = (
+    *("db", "username", "password", "client_name", "lib_name", "lib_version", "max_connections"),
+    *("socket_timeout", "socket_connect_timeout", "socket_read_size", "health_check_interval"),
+    *("retry_on_timeout", "retry_on_error", "protocol", "legacy_responses", "encoding", "encoding_errors"),
+)
+_TCP_OPTIONS = (*_UNIX_OPTIONS, "host", "port", "socket_keepalive")
+_TLS_FILES = ("ssl_ca_certs", "ssl_ca_path", "ssl_certfile", "ssl_keyfile")
+_TLS_OPTIONS = (
+    *(*_TCP_OPTIONS, *_TLS_FILES, "ssl_ca_data", "ssl_password", "ssl_cert_reqs", "ssl_check_hostname"),
+    *("ssl_min_version", "ssl_ciphers", "ssl_include_verify_flags", "ssl_exclude_verify_flags"),
+)
+_REDIS_OPTIONS = {"unix": _UNIX_OPTIONS, "redis": _TCP_OPTIONS, "rediss": _TLS_OPTIONS}
+_REDIS_VALUES: dict[str, tuple[str, Callable[[Any], object]]] = {
+    "port": ("a number from 1 to 65535", lambda port: 0 < int(port) < 2**16),
+    "db": ("a whole number from 0", lambda db: 0 <= db < 2**31),
+    "socket_timeout": ("a positive number of seconds", lambda seconds: 0 < seconds < 1e9),
+    "socket_connect_timeout": ("a positive number of seconds", lambda seconds: 0 < seconds < 1e9),
+    "socket_read_size": ("a positive number of bytes", lambda size: size > 0),
+    "max_connections": ("a whole number from 0", lambda count: count >= 0),
+    "client_name": ("ASCII without spaces", lambda name: re.fullmatch("[!-~]+", name)),
+    "protocol": ("2, the version whose replies the service reads", lambda version: version == 2),
+    "legacy_responses": ("true, the form of replies that the service reads", bool),
+    "encoding": ("utf-8", lambda name: re.fullmatch("(?i)utf[-_]?8", name)),
+    "ssl_cert_reqs": ("required, optional or none", lambda word: word in ("required", "optional", "none")),
+}
+
+
+def _check_redis_url(url: str) -> None:
+    """Raises ValueError. The messages of urllib and redis-py may quote the password, so none is passed on."""
+    try:
+        parts = urlsplit(url)
+        (parts.hostname or "").encode("idna")
+    except ValueError:
+        raise ValueError(_REDIS_URL_FORM) from None
+    if not _REDIS_URL.fullmatch(url):
+        raise ValueError(_REDIS_URL_FORM)
+    options = {name: texts[0] for name, texts in parse_qs(parts.query).items()}
+    for name in options:
+        if name not in _REDIS_OPTIONS[parts.scheme]:
+            # What reads as an option may be the rest of a password that has a '?' or '&' in it.
+            shown = "an option" if "@" in parts.query or "password=" in parts.query else repr(name)
+            if name in _TLS_OPTIONS:
+                raise ValueError(f"{name!r} needs a {'redis' if name in _TCP_OPTIONS else 'rediss'}:// URL")
+            refusal = f"{shown} is not among the options that the service can use"
+            raise ValueError(". ".join(filter(None, [refusal, did_you_mean(name, _TLS_OPTIONS)])))
+    if port := re.search(r":(\d+)$", parts.netloc):
+        options["port"] = port[1]
+    if parts.scheme != "unix" and parts.path[1:]:
+        options.setdefault("db", parts.path[1:])
+    values = {name: _redis_option(name, text) for name, text in options.items()}
+    if tls := {name: value for name, value in values.items() if name.startswith("ssl_")}:
+        _check_tls(tls)
+
+
+def _redis_option(name: str, text: str) -> Any:
+    from redis.connection import URL_QUERY_ARGUMENT_PARSERS  # slow to load, and local commands need no Redis
+
+    parsers: dict[str, Any] = URL_QUERY_ARGUMENT_PARSERS
+    wanted, accepts = _REDIS_VALUES.get(name, ("a value that redis-py can read", lambda _: True))
+    with contextlib.suppress(ValueError):
+        if accepts(value := parsers.get(name, str)(text)):
+            return value
+    raise ValueError(f"{name!r} must be {wanted}")
+
+
+def _check_tls(options: dict[str, Any]) -> None:
+    from redis.asyncio import SSLConnection
+
+    for name in _TLS_FILES:
+        if name in options and not os.access(options[name], os.R_OK):
+            raise ValueError(f"{name!r} names {options[name]!r}, which is missing or cannot be read")
+    try:
+        # Without a password, OpenSSL would ask the terminal for that of an encrypted key.
+        SSLConnection(**{"ssl_password": "", **options}).ssl_context.get()
+    except (OSError, TypeError, ValueError, OverflowError) as error:
+        raise ValueError(f"TLS cannot be set up with {listing(map(repr, options))}: {error}") from None

@@ -1,6 +1,7 @@
 """The operator's commands: run the service and its workers, back up and restore."""
 
 import contextlib
+import functools
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -42,29 +43,28 @@ def errors_as_messages() -> Iterator[None]:
         raise typer.Exit(INTERRUPTED) from None
 
 
+@functools.cache  # one command may read the settings several times
+def _warn_once(warning: str) -> None:
+    terminal.tell("warning", warning, "yellow")
+
+
 def settings_with(**options: Any) -> "Settings":
-    """The settings of the environment, under the options that were given."""
-    from pydantic import ValidationError
+    """`load_settings` for a command that writes no log, and so prints the environment's warnings."""
+    from service.settings import environment_warnings, load_settings
 
-    from service.settings import PREFIX, Settings
-
-    given = {name: value for name, value in options.items() if value is not None}
-    try:
-        return Settings(**given)
-    except ValidationError as error:
-        faults = {
-            str(fault["loc"][0]): fault["msg"].removeprefix("Value error, ") for fault in error.errors()
-        }
-        spelled = {name: f"--{name}" if name in given else PREFIX + name.upper() for name in faults}
-        _fail("\n".join(f"{spelled[name]}: {message}." for name, message in faults.items()))
+    for warning in environment_warnings():
+        _warn_once(warning)
+    return load_settings(**options)
 
 
 @contextlib.contextmanager
-def _operator_command(**options: Any) -> Iterator["Settings"]:
+def _operator_command(logs: bool = False, **options: Any) -> Iterator["Settings"]:
+    from service.settings import load_settings
+
     if sys.platform == "win32":
         _fail("The service runs on Linux, macOS or Docker. On Windows, solve files alone or with --url.")
     with errors_as_messages():
-        yield settings_with(**options)
+        yield load_settings(**options) if logs else settings_with(**options)
 
 
 def serve(
@@ -80,7 +80,7 @@ def serve(
     ] = None,
 ) -> None:
     """Run the service: the API, the page and a job worker."""
-    with _operator_command(host=host, port=port, data_dir=data_dir, workers=workers) as settings:
+    with _operator_command(logs=True, host=host, port=port, data_dir=data_dir, workers=workers) as settings:
         from service.runtime.serve import serve
 
         if sys.stderr.isatty() and settings.host == "127.0.0.1" and settings.port:
@@ -92,7 +92,7 @@ def serve(
 
 def worker(data_dir: DataDir = None) -> None:
     """Run jobs, on any machine that reaches the service's Redis."""
-    with _operator_command(data_dir=data_dir) as settings:
+    with _operator_command(logs=True, data_dir=data_dir) as settings:
         from service.jobs.worker import run_worker
 
         run_worker(settings)
