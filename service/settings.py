@@ -275,6 +275,8 @@ def _check_redis_url(url: str) -> None:
     if not _REDIS_URL.fullmatch(url):
         raise ValueError(_REDIS_URL_FORM)
     options = {name: texts[0] for name, texts in parse_qs(parts.query).items()}
+    if "decode_responses" in options:  # redis-py takes even "false" for true
+        raise ValueError("'decode_responses' cannot be set, since the service stores bytes")
     for name in options:
         if name not in _REDIS_OPTIONS[parts.scheme]:
             # What reads as an option may be the rest of a password that has a '?' or '&' in it.
