@@ -109,10 +109,17 @@ def export_models(
 
 
 def import_models(
-    file: Annotated[Path, typer.Argument(help="The backup to read.")], data_dir: DataDir = None
+    file: Annotated[Path, typer.Argument(help="The backup to read.")],
+    data_dir: DataDir = None,
+    skip_conflicts: Annotated[
+        bool, typer.Option("--skip-conflicts", help="Restore the rest when a name here means another model.")
+    ] = False,
 ) -> None:
     """Restore stored models from a backup file."""
     with _operator_command(data_dir=data_dir) as settings:
         from service.store import backup
 
-        terminal.say(f"Restored {counted(backup.import_models(settings, file), 'new model')} from {file}.")
+        restored = backup.import_models(settings, file, skip_conflicts)
+        for conflict in restored.conflicts:
+            terminal.tell("warning", conflict, "yellow")
+        terminal.say(f"Restored {counted(restored.models, 'new model')} from {file}.")
