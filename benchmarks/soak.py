@@ -3,22 +3,22 @@
     python -m benchmarks.soak [--seconds 300] [--seed 0]
 
 The model is growth with log utility and full depreciation, whose solution k = alpha beta z k(-1)^alpha
-checks every answer. The exit status is 1 after a wrong answer, a lost job or growing memory.
+checks every answer. Redis is small, and several keys fill it and delete from it. The exit status is 1 after
+a wrong answer, a lost job or model, room that is not given back, or growing memory.
 """
 
 import argparse
 import contextlib
+import io
 import math
-import os
 import random
 import statistics
-import subprocess
 import sys
 import tempfile
 import threading
 import time
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -26,7 +26,9 @@ from typing import Any
 import httpx
 import psutil
 
-from tests.jobs import GROWTH, capital
+from tests.jobs import ASYNC, GROWTH, capital, start_worker
+from tests.serving import Service, bearer, start_service
+from tests.small_models import check_simulation, simulation
 
 BAD_REQUESTS = [  # body, status, code
     (b'{"model": "growth", ', 400, None),
@@ -36,9 +38,13 @@ BAD_REQUESTS = [  # body, status, code
     (b'{"model": "unheard-of"}', 404, "not_found"),
     (b"var y; varexo e; model; y = (e; end;", 422, "invalid_model"),
 ]
-# Short lives for cache entries and results let Redis reach its steady size early in the run.
-SETTINGS = {"cache_ttl": 5, "job_result_ttl": 10, "port": 0, "workers": 2, "job_workers": 2}
-SETTINGS |= {"job_lease": 3, "job_niceness": 0}  # or few jobs would run, among the kills and the solves
+KEYS = {name: f"{name}-0123456789abcdef" for name in ("admin", "solver", "sweeper", "storer", "hoarder")}
+SETTINGS = {"redis_memory_mb": 16, "max_stored_mb_per_key": 0.25, "max_audit_events": 1000, "workers": 2}
+SETTINGS |= {"api_keys": ",".join(f"{name}:{key}" for name, key in KEYS.items()), "roles": "admin:admin"}
+EXPECTED = (
+    *("cache hits", "cache misses", "bad inputs", "solves as jobs", "sweeps", "workers killed"),
+    *("large results", "times that jobs waited for room", "models stored and deleted", "quotas reached"),
+)
 SOLVING_CLIENTS = 3
 JOB_PATIENCE = 120
 GROWTH_SHARE, GROWTH_MB = 0.1, 5  # memory is flat if it grows by less than their sum
@@ -61,18 +67,19 @@ def is_solution(answer: dict[str, Any], alpha: float, beta: float) -> bool:
 
 
 class Soak:
-    def __init__(self, client: httpx.Client, service: psutil.Process) -> None:
-        self.client, self.service = client, service
+    def __init__(self, service: Service, job_worker: Service) -> None:
+        self.client, self.metric = service.client, service.metric
+        self.service, self._job_worker = (psutil.Process(each.process.pid) for each in (service, job_worker))
         self.over = threading.Event()
         self.events: Counter[str] = Counter()
         self.faults: list[str] = []
         self.memory: dict[str, list[float]] = defaultdict(list)
         self._lock = threading.Lock()
-        # A process that is killed starts its memory afresh, so one solver is spared to show a leak.
-        self._spared = next(
-            child for child in service.children() if "workers.runtime.compute" in child.cmdline()
+        # A process that is killed starts its memory afresh, so a solver and a job worker are spared.
+        self._spared, self._redis = (
+            service.children("workers.runtime.compute")[0],
+            service.children("valkey")[0],
         )
-        self._redis = next(child for child in service.children() if "valkey" in child.name())
 
     def count(self, event: str, right: bool = True, evidence: str = "") -> None:
         with self._lock:
@@ -97,16 +104,64 @@ class Soak:
 
     def solve_as_job(self, rng: random.Random) -> None:
         parameters = draw(rng)
-        if result := self._job("solve", {"model": "growth", "parameters": parameters, "irf": {}}):
+        if result := self._job("solver", "solve", {"model": "growth", "parameters": parameters, "irf": {}}):
             self.count("solves as jobs", is_solution(result, **parameters), str(result))
 
     def sweep(self, rng: random.Random) -> None:
         draws = [draw(rng) for _ in range(rng.randrange(100, 600))]
         if result := self._job(
-            "sweep", {"model": "growth", "draws": draws, "report": [{"steady_state": "k"}]}
+            "sweeper", "sweep", {"model": "growth", "draws": draws, "report": [{"steady_state": "k"}]}
         ):
             found = [row[0] or math.nan for row in result["values"]]
             self.count("sweeps", close(found, [capital(**point) for point in draws]), str(result["status"]))
+
+    def hoard(self, rng: random.Random) -> None:
+        """More results than the store can hold. None is deleted until one of them has had to wait."""
+        requests = [simulation(rng.randrange(10**9)) for _ in range(9)]
+        jobs = [job for request in requests if (job := self._submit("hoarder", "solve", request))]
+        deadline = time.monotonic() + JOB_PATIENCE
+        while time.monotonic() < deadline:
+            states = [self.client.get(job).json() for job in jobs]
+            if any(state["waiting_for_bytes"] for state in states):
+                self.count("times that jobs waited for room")
+                break
+            if all(state["ended_at"] for state in states):
+                break
+            time.sleep(0.3)
+        # Those that have ended go first, or the others would wait for ever.
+        while jobs:
+            job = next((job for job in jobs if self.client.get(job).json()["ended_at"]), jobs[0])
+            jobs.remove(job)
+            if reply := self._collect("hoarder", job):
+                try:
+                    check_simulation(reply)
+                    self.count("large results")
+                except AssertionError as error:
+                    self.count("large results", False, str(error))
+
+    def store(self, rng: random.Random) -> None:
+        """Versions of one name up to the quota. Each must be what was stored until it is deleted."""
+        key, stored = bearer(KEYS["storer"]), {}
+        while True:
+            parameters = GROWTH["parameters"] | draw(rng)
+            model = GROWTH | {"parameters": parameters, "labels": {"k": "." * rng.randrange(20_000)}}
+            reply = self.client.post("/v1/models?name=trial", json=model, headers=key)
+            if reply.status_code == 201:
+                stored[f"trial@{reply.json()['version']}"] = parameters
+            elif not self._worker_died(reply):
+                break
+        self.count("quotas reached", reply.json()["code"] == "quota_exceeded", reply.text)
+        for reference in rng.sample(sorted(stored), len(stored)):
+            request, parameters = {"model": reference, "irf": {}}, stored[reference]
+            before = self._post_solve(json=request)
+            right = not before or is_solution(before.json(), parameters["alpha"], parameters["beta"])
+            after = [
+                self.client.delete(f"/v1/models/{reference}", headers=key),
+                self.client.post("/v1/solve", json=request),
+            ]
+            right &= [reply.status_code for reply in after] == [204, 404]
+            self.count("models stored and deleted", right, reference)
+        self.over.wait(1)
 
     def kill(self, rng: random.Random) -> None:
         if self.over.wait(rng.uniform(2, 8)):
@@ -122,26 +177,56 @@ class Soak:
     def measure(self, _: random.Random) -> None:
         for name, process in {"API": self.service, "solver": self._spared, "Redis": self._redis}.items():
             self.memory[name].append(process.memory_info().rss / 2**20)
+        with contextlib.suppress(psutil.NoSuchProcess):
+            tree = [self._job_worker, *self._job_worker.children(recursive=True)]
+            if len(tree) == 3:  # Celery, its slot and that slot's child, without one for a short job
+                self.memory["job worker"].append(sum(each.memory_info().rss for each in tree) / 2**20)
         self.memory["processes"].append(len(self.service.children(recursive=True)))
         self.over.wait(0.5)
 
     def _post_solve(self, **body: Any) -> httpx.Response | None:
         reply = self.client.post("/v1/solve", **body)
-        if reply.status_code == 503 and reply.json()["code"] == "worker_failed":
+        return None if self._worker_died(reply) else reply
+
+    def _worker_died(self, reply: httpx.Response) -> bool:
+        died = reply.status_code == 503 and reply.json()["code"] == "worker_failed"
+        if died:
             self.count("requests refused as their worker died")
+        return died
+
+    def _job(self, key: str, operation: str, request: dict[str, Any]) -> Any:
+        job = self._submit(key, operation, request)
+        reply = job and self._collect(key, job)
+        return reply and reply.json()
+
+    def _submit(self, key: str, operation: str, request: dict[str, Any]) -> str | None:
+        reply = self.client.post(f"/v1/{operation}", json=request, headers=ASYNC | bearer(KEYS[key]))
+        if reply.status_code == 202:
+            return reply.headers["location"]
+        self.count("jobs refused as the store was full", "is full" in reply.text, reply.text)
+        time.sleep(0.5)
+        return None
+
+    def _collect(self, key: str, job: str) -> httpx.Response | None:
+        url, deadline = f"{job}/result", time.monotonic() + JOB_PATIENCE
+        while (reply := self.client.get(url)).status_code == 409 and time.monotonic() < deadline:
+            time.sleep(0.1)
+        if reply.status_code != 200:
+            self.count("lost jobs", False, reply.text)
             return None
+        deleted = self.client.delete(url, headers=bearer(KEYS[key]))
+        self.count("results deleted", deleted.status_code == 204, deleted.text)
         return reply
 
-    def _job(self, operation: str, request: dict[str, Any]) -> Any:
-        reply = self.client.post(f"/v1/{operation}", json=request, headers={"Prefer": "respond-async"})
-        if reply.status_code == 202:
-            url, deadline = reply.headers["location"] + "/result", time.monotonic() + JOB_PATIENCE
-            while (reply := self.client.get(url)).status_code == 409 and time.monotonic() < deadline:
-                time.sleep(0.1)
-        if reply.status_code == 200:
-            return reply.json()
-        self.count("lost jobs", False, reply.text)
-        return None
+    def check_that_room_came_back(self) -> None:
+        """The parts that a killed worker was writing are deleted after half a minute."""
+        deadline = time.monotonic() + 45
+        while (held := self.metric("saddlepath_job_bytes")) and time.monotonic() < deadline:
+            time.sleep(1)
+        if held := held + self.metric("saddlepath_model_bytes", key="storer"):
+            self.faults.append(f"{held:,.0f} bytes are still taken after all was deleted")
+        if self.metric("saddlepath_process_restarts_total", process="redis"):
+            self.faults.append("Redis died")
 
     def repeat(self, action: Callable[[random.Random], None], seed: str) -> None:
         rng = random.Random(seed)
@@ -153,7 +238,7 @@ class Soak:
 
     def report(self) -> None:
         for event, number in sorted(self.events.items()):
-            print(f"{number:>9,}  {event}")
+            print(f"{number:>10,}  {event}")
         for name, samples in self.memory.items():
             quarter = len(samples) // 4
             early, late = (
@@ -161,46 +246,20 @@ class Soak:
                 statistics.median(samples[-quarter:]),
             )
             unit = "" if name == "processes" else " MB"
-            print(f"{name:>9}  {early:.0f}{unit} in the second quarter, {late:.0f}{unit} in the last")
+            print(f"{name:>10}  {early:.0f}{unit} in the second quarter, {late:.0f}{unit} in the last")
             if late > early * (1 + GROWTH_SHARE) + GROWTH_MB:
                 self.faults.append(f"growth: {name}")
-        for event in (
-            "cache hits",
-            "cache misses",
-            "bad inputs",
-            "solves as jobs",
-            "sweeps",
-            "workers killed",
-        ):
+        for event in EXPECTED:
             if not self.events[event]:
                 self.faults.append(f"the run was too short for any {event}")
-        if (
-            self.events["requests refused as their worker died"]
-            > self.events["workers killed"] * SOLVING_CLIENTS
+        if self.events["requests refused as their worker died"] > self.events["workers killed"] * (
+            SOLVING_CLIENTS + 1
         ):
             self.faults.append("more requests were refused than the kills explain")
-        print(*self.faults[:20] or ["No wrong answer, no lost job, flat memory."], sep="\n")
-
-
-@contextlib.contextmanager
-def own_service(directory: Path) -> Iterator[tuple[httpx.Client, psutil.Process]]:
-    environment = {name: text for name, text in os.environ.items() if not name.startswith("SADDLEPATH_")}
-    for name, value in {**SETTINGS, "data_dir": directory, "log_level": "warning"}.items():
-        environment[f"SADDLEPATH_{name.upper()}"] = str(value)
-    log = directory / "log"
-    command = [sys.executable, "-m", "service"]
-    with log.open("wb") as file, subprocess.Popen(command, env=environment, stderr=file) as process:
-        try:
-            address, deadline = directory / "url", time.monotonic() + 60
-            while not (address.exists() and (url := address.read_text().strip())):
-                if process.poll() is not None or time.monotonic() > deadline:
-                    sys.exit(f"The service did not start.\n{log.read_text()}")
-                time.sleep(0.1)
-            with httpx.Client(base_url=url, timeout=120, trust_env=False) as client:
-                client.post("/v1/models?name=growth", json=GROWTH).raise_for_status()
-                yield client, psutil.Process(process.pid)
-        finally:
-            process.terminate()
+        print(
+            *self.faults[:20] or ["No wrong answer, nothing lost, all room given back, flat memory."],
+            sep="\n",
+        )
 
 
 def main() -> None:
@@ -212,9 +271,17 @@ def main() -> None:
     options = parser.parse_args()
     if not 20 <= options.seconds <= 3600:
         parser.error("--seconds must be from 20 to 3600")
-    with tempfile.TemporaryDirectory() as directory, own_service(Path(directory)) as (client, service):
-        soak = Soak(client, service)
-        actions = [soak.solve] * SOLVING_CLIENTS + [soak.solve_as_job, soak.sweep, soak.kill, soak.measure]
+    with (
+        tempfile.TemporaryDirectory() as directory,
+        contextlib.redirect_stdout(io.StringIO()),  # the processes' logs
+        start_service(directory, **SETTINGS) as service,
+        start_worker(Path(directory)) as job_worker,
+    ):
+        service.client.headers.update(bearer(KEYS["admin"]))
+        service.client.post("/v1/models?name=growth", json=GROWTH).raise_for_status()
+        soak = Soak(service, job_worker)
+        actions = [soak.solve] * SOLVING_CLIENTS + [soak.solve_as_job, soak.sweep, soak.hoard, soak.store]
+        actions += [soak.kill, soak.measure]
         with ThreadPoolExecutor(len(actions)) as threads:
             runs = [
                 threads.submit(soak.repeat, action, f"{options.seed}/{n}") for n, action in enumerate(actions)
@@ -225,6 +292,7 @@ def main() -> None:
                 soak.over.set()
         for run in runs:
             run.result()
+        soak.check_that_room_came_back()
     soak.report()
     sys.exit(bool(soak.faults))
 

@@ -125,6 +125,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
+def megabytes(size: int) -> str:
+    """In the settings' unit, of 2**20 bytes."""
+    return f"{size / 2**20:,.0f} MB" if size >= 100 * 2**20 else f"{size / 2**20:.3g} MB"
+
+
 def positions(names: Iterable[str], known: Iterable[str], kind: str, field: str) -> list[int]:
     """Where each of a request's names stands among the known ones."""
     index = {name: position for position, name in enumerate(known)}

@@ -10,8 +10,8 @@ MEDIA_TYPE = "application/problem+json"
 
 PROBLEMS: dict[int, dict[str, str]] = {
     400: {"unreadable_body": "The body is not valid JSON, a .mod file or, for a sweep, a CSV table."},
-    401: {"unauthorized": "The service needs a key, and the request has none that it knows."},
-    403: {"forbidden": "The request comes from another site's page, or is about another key's job."},
+    401: {"unauthorized": "The service needs a key, and the request has none that is known and in date."},
+    403: {"forbidden": "The key's role does not allow it, or the request comes from another site's page."},
     404: {"not_found": "There is no such route, stored model or job."},
     405: {"method_not_allowed": "The route takes another HTTP method."},
     409: {
@@ -32,11 +32,15 @@ PROBLEMS: dict[int, dict[str, str]] = {
         "not_converged": "An iteration did not converge, or a result failed its check.",
         "limit_exceeded": "The model, the sweep or the answer is larger than the operator allows.",
     },
-    429: {"too_many_requests": "This key has too many requests or jobs waiting."},
+    429: {
+        "too_many_requests": "This key has too many requests or jobs waiting.",
+        "quota_exceeded": "This key has stored all that it may.",
+    },
+    431: {"limit_exceeded": "The headers are too large."},
     500: {"internal_error": "A bug in the service."},
     503: {
         "overloaded": "All workers are busy and the queue is full.",
-        "storage_unavailable": "Redis cannot be reached, and the request needs it.",
+        "storage_unavailable": "Redis cannot be reached or is full, and the request needs it.",
         "worker_failed": "The process that did the work died.",
     },
     504: {"out_of_time": "The work was stopped at its time limit."},

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 Rows = list[list[float]]
 Series = dict[str, list[float]]
@@ -69,10 +69,29 @@ class Job(BaseModel):
     started_at: str | None
     ended_at: str | None
     expires_at: str | None = Field(description="When it and its result are forgotten.")
+    waiting_for_bytes: int | None = Field(description="Set while the store lacks this room for its result.")
 
 
 class JobPage(BaseModel):
     jobs: list[Job] = Field(description="Newest first.")
+    total: int
+    limit: int
+    offset: int
+
+
+class AuditEvent(BaseModel, frozen=True):
+    time: AwareDatetime
+    by: str | None = Field(None, description="The name of the key; null without keys, and for an import.")
+    action: Literal["stored", "restored", "deleted", "cancelled"]
+    kind: Literal["model", "job", "result"]
+    id: str = Field(description="Of the model or the job.")
+    name: str | None = None
+    version: int | None = None
+    owner: str | None = Field(None, description="The name of the key that made the model or the job.")
+
+
+class AuditPage(BaseModel):
+    events: list[AuditEvent] = Field(description="Newest first.")
     total: int
     limit: int
     offset: int

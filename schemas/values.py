@@ -7,7 +7,7 @@ PowerShell write a list of one as its only item. Each is accepted where it can m
 import contextlib
 import math
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, lru_cache
 from typing import Annotated, Any, NoReturn, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -17,6 +17,7 @@ from saddlepath.errors import InvalidRequest
 
 T = TypeVar("T")
 _LARGEST_INTEGER = 1e308
+_as_float = lru_cache(2**12)(float)
 
 
 def expected(what: str) -> NoReturn:
@@ -87,6 +88,12 @@ def _switch(value: Any) -> Any:
 
 
 def _numbers(row: list[Any], field: str) -> list[float]:
+    if set(map(type, row)) <= {int, float} and max(map(abs, row), default=0) < _LARGEST_INTEGER:
+        with contextlib.suppress(OverflowError):
+            if math.isfinite(sum(row)):
+                # In place and with equal numbers shared, since a matrix may have millions of entries.
+                row[:] = [_as_float(entry) if type(entry) is int else entry for entry in row]
+                return row
     numbers = [unboxed(entry) for entry in row]
     for column, entry in enumerate(numbers):
         if not is_number(entry):

@@ -33,6 +33,10 @@ def wait_for(condition, seconds=90):
     return value
 
 
+def bearer(key):
+    return {"Authorization": f"Bearer {key}"}
+
+
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as listener:
         return listener.getsockname()[1]

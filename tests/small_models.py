@@ -42,6 +42,19 @@ def check_problem(response, status, code):
     assert response.status_code == status, response.text
     assert response.headers["content-type"] == "application/problem+json"
     assert response.json()["code"] == code
-    if status in (429, 503):
+    if status in (429, 503) and code != "quota_exceeded":
         assert int(response.headers["retry-after"]) > 0
     return response.json()
+
+
+def simulation(seed, periods=60_000, model=None):
+    """Its result takes about 60 bytes a period, and half of that when compressed."""
+    return {"model": model or forward_model(0.5), "simulation": {"periods": periods, "seed": seed}}
+
+
+def check_simulation(response, periods=60_000):
+    """Of `simulation`: x = z / (1 - b rho) in every period."""
+    check_solution(response, 0.5)
+    paths = response.json()["simulation"]["paths"]
+    assert len(paths["x"]) == periods
+    assert max(abs(0.75 * x - z) for x, z in zip(paths["x"], paths["z"], strict=True)) < 1e-12

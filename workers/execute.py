@@ -1,5 +1,6 @@
 """Turns a task into its answer. The pool, the job workers and the command line all compute through here."""
 
+import dataclasses
 import functools
 import logging
 from collections.abc import Callable, Hashable, Mapping
@@ -11,6 +12,7 @@ from cachetools import LRUCache
 
 from saddlepath.errors import InvalidRequest, LimitExceeded, Limits, NotConverged, SaddlepathError
 from saddlepath.language.reader import outline, read_model
+from saddlepath.language.text import parse_json
 from saddlepath.model.model import Model
 from saddlepath.operations import Result, Work, labels_and_warnings, operation_named
 from saddlepath.render import MEDIA_TYPES
@@ -42,7 +44,9 @@ def execute(
     """Every failure becomes a problem, except ModelMissing: the caller then sends the model's source."""
     try:
         if task.step == "render":
-            return _rendered(task, task.request["result"])
+            return _rendered(task, orjson.loads(task.request["result"]))
+        if task.packed:
+            task = dataclasses.replace(task, request=parse_json(task.packed.decode()) | task.request)
         result, solution = _result(task, Limits(**limits), progress, save)
         result["warnings"][:0] = task.request.get("warnings", ())  # warnings about the request's encoding
         body = encode(result)
@@ -82,7 +86,8 @@ def _model(task: Task, limits: Limits) -> tuple[Model, Mapping[str, Any]]:
         return held
     if task.source is None:
         raise ModelMissing
-    held = read_model(task.source, limits), task.source
+    source = orjson.loads(task.source) if isinstance(task.source, bytes) else task.source
+    held = read_model(source, limits), source
     if task.model_id is not None:
         _compiled[key] = held
     return held

@@ -15,12 +15,20 @@ class Task:
     operation: str
     request: dict[str, Any]  # validated plain JSON data, without its model
     model_id: str | None = None
-    source: dict[str, Any] | None = None  # left out for a worker that holds the model already
+    # As data or as JSON. It is left out for a worker that holds the model already.
+    source: dict[str, Any] | bytes | None = None
     format: str = "json"  # or csv, png, svg
     solution: bytes | None = None  # from the cache, so that it is not solved again
-    # For `join`, the request holds the `results` of a job's pieces as JSON. For `render` it holds a `result`.
+    # For `join`, the request holds the `results` of a job's pieces as JSON. For `render`, one `result`.
     step: Literal["run", "join", "render"] = "run"
     checkpoint: bytes | None = None  # empty at the start of a piece, and None where none would be kept
+    packed: bytes | None = None  # further fields of the request as JSON, for one that may be large
+
+    def request_as_json(self) -> bytes:
+        own = orjson.dumps(self.request)
+        if not self.packed or self.packed == b"{}":
+            return own
+        return b"".join([memoryview(self.packed)[:-1], b",", own[1:]]) if self.request else self.packed
 
 
 @dataclass(frozen=True)

@@ -34,6 +34,10 @@ class Job:
         """Its state afterwards. A job that has ended stays as it is."""
         return dict(self._connection.send("DELETE", self._path).json())
 
+    def delete(self) -> None:
+        """Frees the room that its result takes. The job must have ended, and is then forgotten."""
+        self._connection.send("DELETE", f"{self._path}/result")
+
     def wait(self, timeout: float | None = None, progress: Progress | None = None) -> dict[str, Any]:
         """Its state when it has ended. TimeoutError after `timeout` seconds leaves it running."""
         deadline, pause = time.monotonic() + (math.inf if timeout is None else timeout), _FIRST_POLL
@@ -124,9 +128,9 @@ class Client:
     def job(self, id: str) -> Job:
         return Job(self._connection, id)
 
-    def jobs(self) -> Iterator[dict[str, Any]]:
-        """The state of each job, newest first."""
-        return self._listed("jobs")
+    def jobs(self, created_by: str | None = None) -> Iterator[dict[str, Any]]:
+        """The state of each of this key's jobs, newest first. An admin gets all, or those of one key."""
+        return self._listed("jobs", "jobs", {"created_by": created_by} if created_by else {})
 
     def store(
         self, model: ModelLike, name: str | None = None, defines: Mapping[str, Any] | None = None
@@ -154,12 +158,20 @@ class Client:
         return dict(self._connection.send("GET", f"v1/models/{quote(reference, safe='')}").json())
 
     def models(self) -> Iterator[dict[str, Any]]:
-        return self._listed("models")
+        return self._listed("models", "models", {})
 
-    def _listed(self, kind: str) -> Iterator[dict[str, Any]]:
+    def delete_model(self, reference: str) -> None:
+        """One version as `name@version`, every version of a `name`, or a model by its id."""
+        self._connection.send("DELETE", f"v1/models/{quote(reference, safe='')}")
+
+    def audit(self) -> Iterator[dict[str, Any]]:
+        """Who stored, deleted or cancelled what, newest first. It is for an admin."""
+        return self._listed("audit", "events", {})
+
+    def _listed(self, route: str, kind: str, query: Mapping[str, str]) -> Iterator[dict[str, Any]]:
         offset, total = 0, 1
         while offset < total:
-            page = self._connection.send("GET", f"v1/{kind}", query={"offset": offset}).json()
+            page = self._connection.send("GET", f"v1/{route}", query={**query, "offset": offset}).json()
             yield from page[kind]
             offset, total = offset + page["limit"], page["total"]
 

@@ -101,8 +101,13 @@ class Connection:
                 raise problem("unreachable", detail, hint) from error
             if response.is_success and not response.headers.get("Content-Type", "").startswith("text/html"):
                 return response
-            if response.status_code not in _BUSY or tries == self._retries:
-                raise parsed_problem(response.status_code, response.content)
+            refusal = parsed_problem(response.status_code, response.content)
+            if (
+                response.status_code not in _BUSY
+                or refusal.code == "quota_exceeded"
+                or tries == self._retries
+            ):
+                raise refusal
             asked = response.headers.get("Retry-After", "")
             time.sleep(min(float(asked) if asked.isdecimal() else 2**tries, _LONGEST_PAUSE))
             tries += 1

@@ -4,6 +4,7 @@ Only a user's own process reads from disk. The service never does.
 """
 
 import codecs
+import functools
 import json
 import os
 import re
@@ -179,7 +180,7 @@ class ModOnDisk:
 def parse_json(text: str, what: str = "The body") -> Any:
     """Parses JSON, and refuses what two parsers could read differently, such as a repeated key."""
     try:
-        data = _DECODER.decode(text)
+        data = (_DECODER if len(text) < _LARGE_JSON else _sharing_decoder()).decode(text)
         if _SURROGATE_ESCAPE.search(text):
             json.dumps(data, ensure_ascii=False).encode()
     except json.JSONDecodeError as error:
@@ -206,3 +207,9 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 # NaN and Infinity are let through, so that validation can name the field that holds them.
 _DECODER = json.JSONDecoder(object_pairs_hook=_without_repeats)
+_LARGE_JSON = 2**20
+
+
+def _sharing_decoder() -> json.JSONDecoder:
+    """A large matrix is mostly a few short numbers. As one object each, they take a quarter of the memory."""
+    return json.JSONDecoder(object_pairs_hook=_without_repeats, parse_float=functools.lru_cache(2**16)(float))

@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-import orjson
-
 from saddlepath.client.connection import encoded, parsed_problem
 from schemas.problems import ProblemError
 from service.cli import terminal
@@ -30,7 +28,7 @@ def compute(operation: str, request: dict[str, Any]) -> Callable[[str], bytes]:
     def render(format: str) -> bytes:
         if format == "json":
             return body
-        conversion = Task(operation, {"result": orjson.loads(body)}, format=format, step="render")
+        conversion = Task(operation, {"result": body}, format=format, step="render")
         return _body(execute(conversion, settings.model_limits()))
 
     return render

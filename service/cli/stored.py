@@ -1,6 +1,7 @@
-"""The `models` and `jobs` commands."""
+"""The `models`, `jobs` and `audit` commands."""
 
 import contextlib
+import itertools
 from collections.abc import Iterator, Mapping
 from json import dumps
 from pathlib import Path
@@ -8,15 +9,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from saddlepath.errors import listing
+from saddlepath.errors import listing, megabytes
 from service.cli import arguments, terminal
 from service.cli.options import Csv, DataDir, Define, Json, Output, Plot, Url
 
 if TYPE_CHECKING:
     from saddlepath.client import Client
 
-models = typer.Typer(help="Store models under a name, list them and read them.", no_args_is_help=True)
-jobs = typer.Typer(help="List jobs, fetch their results and cancel them.", no_args_is_help=True)
+models = typer.Typer(help="Store models under a name, list, read and delete them.", no_args_is_help=True)
+jobs = typer.Typer(help="List jobs, fetch or delete their results, and cancel them.", no_args_is_help=True)
 
 Reference = Annotated[str, typer.Argument(metavar="MODEL", help="Its id, name or name@version.")]
 JobId = Annotated[str, typer.Argument(metavar="ID")]
@@ -139,26 +140,53 @@ def show_model(
         _describe(model)
 
 
+@models.command("delete")
+def delete_models(
+    references: Annotated[
+        list[str],
+        typer.Argument(metavar="MODEL...", help="NAME@VERSION, NAME for all its versions, or an id."),
+    ],
+    url: Url = None,
+    data_dir: DataDir = None,
+) -> None:
+    """Delete stored models. The number of a deleted version is never given again."""
+    with _service(url, data_dir, False) as client:
+        for reference in references:
+            client.delete_model(reference)
+            terminal.say(f"Deleted {reference}.")
+
+
 def _minute(time: str) -> str:
     return time[:16].replace("T", " ")
 
 
 def _show_jobs(found: list[dict[str, Any]]) -> None:
     def status(job: Mapping[str, Any]) -> str:
+        if needs := job.get("waiting_for_bytes"):
+            return f"{job['status']} (waits for {megabytes(needs)} of room)"
         remark = f"{job['progress']:.0%}" if job["status"] == "running" else job["error"]
         return (
             f"{job['status']} ({remark})" if remark and job["status"] != "cancelled" else str(job["status"])
         )
 
-    rows = ([job["id"], job["operation"], status(job), _minute(job["created_at"])] for job in found)
-    terminal.table(["id", "operation", "status", "sent (UTC)"], rows)
+    rows = (
+        [job["id"], job["operation"], status(job), _minute(job["created_at"]), job["created_by"] or ""]
+        for job in found
+    )
+    by = "by" if any(job["created_by"] for job in found) else ""
+    terminal.table(["id", "operation", "status", "sent (UTC)", by], rows)
 
 
 @jobs.command("list")
-def list_jobs(json: Json = False, url: Url = None, data_dir: DataDir = None) -> None:
-    """List your jobs, newest first."""
+def list_jobs(
+    by: Annotated[str | None, typer.Option(metavar="NAME", help="Only the jobs of this key.")] = None,
+    json: Json = False,
+    url: Url = None,
+    data_dir: DataDir = None,
+) -> None:
+    """List your jobs, newest first. An admin sees everyone's."""
     with _service(url, data_dir, json) as client:
-        found = list(client.jobs())
+        found = list(client.jobs(by))
     if json:
         typer.echo(dumps(found))
     elif found:
@@ -204,3 +232,36 @@ def cancel_job(id: JobId, json: Json = False, url: Url = None, data_dir: DataDir
         typer.echo(dumps(state))
     else:
         _show_jobs([state])
+
+
+@jobs.command("delete")
+def delete_jobs(
+    ids: Annotated[list[str], typer.Argument(metavar="ID...")], url: Url = None, data_dir: DataDir = None
+) -> None:
+    """Delete jobs that have ended, with their results."""
+    with _service(url, data_dir, False) as client:
+        for id in ids:
+            client.job(id).delete()
+            terminal.say(f"Deleted {id}.")
+
+
+def audit(
+    last: Annotated[int, typer.Option(metavar="N", min=1, help="How many events to show.")] = 100,
+    json: Json = False,
+    url: Url = None,
+    data_dir: DataDir = None,
+) -> None:
+    """Show who stored, deleted or cancelled what, newest first."""
+    with _service(url, data_dir, json) as client:
+        events = list(itertools.islice(client.audit(), last))
+    if json:
+        typer.echo(dumps(events))
+    elif events:
+        terminal.table(["time (UTC)", "by", "did", "what", "made by"], map(_event_row, events))
+    else:
+        terminal.say("Nothing has been stored, deleted or cancelled.")
+
+
+def _event_row(event: Mapping[str, Any]) -> list[terminal.Cell]:
+    what = f"{event['kind']} {_title(event) if event['name'] else event['id']}"
+    return [_minute(event["time"]), event["by"] or "", event["action"], what, event["owner"] or ""]

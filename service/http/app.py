@@ -15,13 +15,13 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from saddlepath.errors import did_you_mean
 from schemas.operations import OPERATIONS
 from schemas.problems import ProblemError
-from service.http import health, jobs, models, operations, page
 from service.http.access import Access
 from service.http.backend import Backend
-from service.http.metrics import Metrics
 from service.http.responses import problem_response
-from service.store.connection import log_fields, unavailable
+from service.http.routes import audit, health, jobs, models, operations, page
+from service.store.connection import unavailable
 from workers.logs import request_id
+from workers.storage import fault_of, log_fields
 
 log = logging.getLogger(__name__)
 
@@ -29,18 +29,17 @@ _CALLERS_ID = re.compile(rb"[\w.-]{1,64}")
 _PROBES = frozenset({"/healthz", "/readyz", "/metrics"})
 _METHODS = frozenset({"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"})
 
-_ROUTES = [route for part in (operations, models, jobs, health, page) for route in part.router.routes]
-_MAIN_PATHS = [f"/v1/{name}" for name in (*OPERATIONS, "models", "jobs")]
+_ROUTES = [route for part in (operations, models, jobs, audit, health, page) for route in part.router.routes]
+_MAIN_PATHS = [f"/v1/{name}" for name in (*OPERATIONS, "models", "jobs", "audit")]
+_CLIENT_GONE = 499  # as in nginx's log; it is never sent
 
 
-def _as_problem(error: Exception) -> ProblemError:
+def _as_problem(error: Exception, backend: Backend) -> ProblemError:
     if isinstance(error, ProblemError):
         return error
     if isinstance(error, RedisError):
         log.warning("the store is unavailable", extra=log_fields(error))
-        return unavailable(error)
-    if isinstance(error, ClientDisconnect):
-        return ProblemError(400, "unreadable_body", "The connection closed before the body ended.")
+        return unavailable(backend.cause_of(fault_of(error)))
     log.error("a request failed unexpectedly", exc_info=error)
     hint = f"Give the operator the request id {request_id.get()}."
     return ProblemError(500, "internal_error", "The service failed, by a fault of its own.", hint=hint)
@@ -49,8 +48,8 @@ def _as_problem(error: Exception) -> ProblemError:
 class RequestMiddleware:
     """This is plain ASGI, since Starlette's own kind of middleware would cost more than a cache hit."""
 
-    def __init__(self, app: ASGIApp, access: Access, metrics: Metrics) -> None:
-        self._app, self._access, self._metrics = app, access, metrics
+    def __init__(self, app: ASGIApp, access: Access, backend: Backend) -> None:
+        self._app, self._access, self._backend = app, access, backend
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -77,10 +76,12 @@ class RequestMiddleware:
             await send(message)
 
         try:
-            state["owner"] = self._access.admit(scope["path"], headers)
+            state["caller"] = self._access.admit(scope["path"], headers)
             await self._app(scope, receive, send_marked)
+        except ClientDisconnect:
+            status, state["code"] = _CLIENT_GONE, "client_gone"
         except Exception as error:
-            problem = _as_problem(error)
+            problem = _as_problem(error, self._backend)
             if not status:
                 await problem_response(problem)(scope, receive, send_marked)
         finally:
@@ -92,7 +93,7 @@ class RequestMiddleware:
         route = state.get("route") or getattr(scope.get("route"), "path", "unmatched")
         method = scope["method"] if scope["method"] in _METHODS else "OTHER"
         code = state.get("code", "ok")
-        self._metrics.observe(f"{method} {route}", status, code, state.get("cache"), seconds)
+        self._backend.metrics.observe(f"{method} {route}", status, code, state.get("cache"), seconds)
         level = logging.DEBUG if route in _PROBES and status == 200 else logging.INFO
         if log.isEnabledFor(level):
             fields = {
@@ -101,7 +102,7 @@ class RequestMiddleware:
                 "status": status,
                 "code": code,
                 "cache": state.get("cache"),
-                "key": state.get("owner"),
+                "key": state["caller"].name if "caller" in state else None,
                 "ms": round(seconds * 1000, 2),
             }
             log.handle(log.makeRecord(log.name, level, "", 0, "request", (), None, extra={"fields": fields}))
@@ -110,8 +111,8 @@ class RequestMiddleware:
 def create_app(backend: Backend, access: Access) -> FastAPI:
     # `openapi.py` and the page serve the documents that FastAPI would generate.
     app = FastAPI(routes=_ROUTES, openapi_url=None, redirect_slashes=False)
-    app.state.backend = backend
-    app.add_middleware(RequestMiddleware, access=access, metrics=backend.metrics)
+    app.state.backend, app.state.keyring = backend, access.keyring
+    app.add_middleware(RequestMiddleware, access=access, backend=backend)
     app.exception_handler(HTTPException)(_no_such_route)
     return app
 

@@ -1,45 +1,49 @@
-"""What the routes work with: the pool, the cache, the stored models and the metrics."""
+"""What the routes work with: the pools, the cache, the stored models and the metrics."""
 
 import asyncio
+import contextlib
 import dataclasses
 import functools
-from collections.abc import Callable
+import time
+from collections.abc import AsyncIterator, Callable
 
 from cachetools import LRUCache
+from redis.exceptions import RedisError
 from starlette.requests import Request
 
+from service.http.access import Caller
 from service.http.metrics import Metrics
-from service.requests.keys import answer_key, solution_key
+from service.requests.keys import Keys
 from service.settings import Settings
 from service.store import connection
+from service.store.audit import AuditTrail
 from service.store.cache import Cache, Served
+from service.store.disk import DiskGuard
 from service.store.models import ModelStore
 from workers.runtime.pool import Pool
+from workers.storage import Fault, fault_of
 from workers.tasks import Answer, Task
 
-
-@dataclasses.dataclass(frozen=True)
-class Keys:
-    answer: str
-    solution: str | None
-
-    @classmethod
-    def of(cls, task: Task) -> "Keys":
-        return cls(answer_key(task), solution_key(task))
+# Redis tries its log again once a second, and finds room there once the reserve has been given up.
+DISK_PATIENCE_SECONDS = 2.5
 
 
 class Backend:
-    def __init__(self, settings: Settings, pool: Pool, restarts: Callable[[], dict[str, int]]) -> None:
-        """`restarts` says how often each helper process has been started again."""
-        self.settings, self.pool, self.restarts = settings, pool, restarts
+    def __init__(
+        self, settings: Settings, pool: Pool, reader: Pool, restarts: Callable[[], dict[str, int]]
+    ) -> None:
+        """`reader` reads large bodies. `restarts` says how often each helper has been started again."""
+        self.settings, self.pool, self.reader, self.restarts = settings, pool, reader, restarts
         self.redis = connection.connect(settings)
         self.quick_redis = connection.QuickClient(settings)
+        self.disk = DiskGuard(settings, self.redis) if settings.embedded else None
         self.cache = Cache(self.quick_redis, settings)
-        self.models = ModelStore(self.redis)
+        self.models = ModelStore(self.redis, self.quick_redis, settings)
+        self.audit = AuditTrail(self.redis)
         self.metrics = Metrics()
         self.held_bytes = 0  # of the large bodies not yet answered
         # From a digest of a request as it was sent to the arguments of `Cache.lookup`.
-        self.seen: LRUCache[bytes, tuple[str, tuple[str, bytes] | None]] = LRUCache(10_000)
+        self.seen: LRUCache[bytes, tuple[str, connection.Expected | None]] = LRUCache(10_000)
 
     async def run(self, task: Task, owner: str | None) -> Answer:
         """In the pool, uncached. A task may name a stored model and leave out its source."""
@@ -54,10 +58,29 @@ class Backend:
 
         return await self.cache.serve(keys.answer, keys.solution, compute)
 
-    async def make_durable(self) -> None:
-        """Call it between a write and its acknowledgement."""
-        if self.settings.embedded:
-            await asyncio.to_thread(connection.sync_to_disk, self.settings)
+    def cause_of(self, fault: Fault) -> Fault:
+        """The embedded server says that it is full when it is its disk that is."""
+        return "disk_full" if fault == "full" and self.disk and self.disk.short else fault
+
+    @contextlib.asynccontextmanager
+    async def writing(self) -> AsyncIterator[None]:
+        """What is written inside will survive a crash when this ends, and may then be acknowledged."""
+        if self.disk:
+            await self.disk.check()
+            if self.disk.short:
+                await self._confirm()
+        yield
+        await self._confirm()
+
+    async def _confirm(self) -> None:
+        deadline = time.monotonic() + DISK_PATIENCE_SECONDS
+        while True:
+            try:
+                return await connection.confirm_writes(self.redis, self.settings)
+            except RedisError as error:
+                if not self.disk or fault_of(error) != "disk_full" or time.monotonic() > deadline:
+                    raise
+            await asyncio.sleep(0.1)
 
 
 def backend_of(request: Request) -> Backend:
@@ -65,7 +88,6 @@ def backend_of(request: Request) -> Backend:
     return backend
 
 
-def key_name(request: Request) -> str | None:
-    """The name of the caller's key; None where the service has no keys."""
-    name: str | None = request.scope["state"]["owner"]
-    return name
+def caller_of(request: Request) -> Caller:
+    caller: Caller = request.scope["state"]["caller"]
+    return caller

@@ -1,54 +1,79 @@
 """What /metrics shows, in Prometheus's format. Each API process counts for itself."""
 
 import functools
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
+from service.http.keyring import Keyring
+from workers.jobs.records import Usage
+from workers.runtime.pool import Pool
+from workers.storage import Fault
+
 BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
+
+
+def _gauge(name: str, meaning: str, value: float) -> Metric:
+    return GaugeMetricFamily(f"saddlepath_{name}", meaning, value)
+
+
+def _by(label: str, name: str, meaning: str, values: Mapping[str, float], *, counts: bool = False) -> Metric:
+    metric = (CounterMetricFamily if counts else GaugeMetricFamily)(
+        f"saddlepath_{name}", meaning, labels=[label]
+    )
+    for key, value in values.items():
+        metric.add_metric([key], value)
+    return metric
 
 
 @dataclass(frozen=True)
 class Readings:
     """The state of the service when it is scraped."""
 
-    workers: int
-    busy: int
-    queued: int
-    sources_sent: int
-    worker_restarts: Mapping[str, int]
+    pool: Pool
     process_restarts: Mapping[str, int]
-    queued_jobs: int | None  # None while Redis is away
+    keyring: Keyring
+    storage: str
+    jobs: Usage | None  # this and the next are None while Redis is away
+    model_bytes: Mapping[str, int] | None
+    disk_free: int | None  # for the embedded server
 
     def collect(self) -> Iterable[Metric]:
-        yield GaugeMetricFamily("saddlepath_workers", "Pool workers that are up.", self.workers)
-        yield GaugeMetricFamily("saddlepath_workers_busy", "Pool workers with a task.", self.busy)
-        yield GaugeMetricFamily("saddlepath_queue_depth", "Requests waiting for a pool worker.", self.queued)
-        yield GaugeMetricFamily(
-            "saddlepath_storage_up", "Whether Redis answers.", self.queued_jobs is not None
-        )
-        if self.queued_jobs is not None:
-            yield GaugeMetricFamily(
-                "saddlepath_job_queue_depth", "Jobs waiting for a worker.", self.queued_jobs
-            )
+        pool, keyring = self.pool, self.keyring
+        yield _gauge("workers", "Pool workers that are up.", pool.alive)
+        yield _gauge("workers_busy", "Pool workers with a task.", pool.busy)
+        yield _gauge("queue_depth", "Requests waiting for a pool worker.", pool.queued)
         yield CounterMetricFamily(
-            "saddlepath_models_sent", "Model texts sent to pool workers.", self.sources_sent
+            "saddlepath_models_sent", "Model texts sent to pool workers.", pool.sources_sent
         )
-        for name, meaning, label, values in (
-            ("saddlepath_worker_restarts", "Pool workers replaced.", "reason", self.worker_restarts),
-            (
-                "saddlepath_process_restarts",
-                "Supervised processes restarted.",
-                "process",
-                self.process_restarts,
-            ),
-        ):
-            metric = CounterMetricFamily(name, meaning, labels=[label])
-            for key, value in values.items():
-                metric.add_metric([key], value)
-            yield metric
+        yield _by("reason", "worker_restarts", "Pool workers replaced.", pool.restarts, counts=True)
+        yield _by(
+            "process", "process_restarts", "Helper processes restarted.", self.process_restarts, counts=True
+        )
+        yield _gauge("key_faults", "Faults in the keys when they were last read.", len(keyring.faults))
+        yield _by(
+            "key", "key_expiry_timestamp_seconds", "When a name's last key expires.", keyring.expiries()
+        )
+        yield from self._storage()
+
+    def _storage(self) -> Iterable[Metric]:
+        yield _gauge("storage_up", "Whether the store takes writes.", self.storage == "ok")
+        states = {state: state == self.storage for state in ("ok", *get_args(Fault))}
+        yield _by("state", "storage_state", "The state of the store, as /readyz gives it.", states)
+        if jobs := self.jobs:
+            yield _gauge("job_queue_depth", "Jobs waiting for a worker.", jobs.queued)
+            yield _gauge("jobs_waiting_for_room", "Jobs whose result does not fit just now.", jobs.parked)
+            yield _gauge("job_bytes", "Memory of the store that jobs take.", jobs.held)
+            yield _gauge("job_capacity_bytes", "Memory that they may take.", jobs.capacity or math.inf)
+            yield _by("key", "result_bytes", "Results kept, before compression.", jobs.results)
+        if self.model_bytes is not None:
+            yield _by("key", "model_bytes", "Stored models, as the quota counts them.", self.model_bytes)
+        if self.disk_free is not None:
+            yield _gauge("disk_free_bytes", "Room on the disk of the data directory.", self.disk_free)
 
 
 class Metrics:

@@ -1,25 +1,23 @@
-"""What the routes share: taking a body off the wire within the limits, and sending an answer."""
+"""What the routes share: taking a body off the wire within the limits, reading it, and sending an answer."""
 
 import asyncio
 import contextlib
-from collections.abc import AsyncIterator, Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from collections.abc import AsyncIterator, Mapping
+from typing import Any
 
 import orjson
-from starlette.requests import Request
+from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
 from schemas.problems import MEDIA_TYPE, ProblemError
-from service.http.backend import backend_of
+from service.http.backend import backend_of, caller_of
+from service.requests.prepared import Prepared, Read, prepare
 from workers.runtime.pool import refusal
-from workers.tasks import Answer
+from workers.tasks import Answer, Task
 
-Result = TypeVar("Result")
 LARGE_BODY = 200_000
-# One thread: more would only take turns at the interpreter, and leave the loop fewer of them.
-_READER = ThreadPoolExecutor(1, "large-bodies")
+WATCH_AFTER_SECONDS = 0.02  # most answers come sooner, and are spared the cost of watching the connection
 
 
 class CodedResponse(Response):
@@ -79,8 +77,43 @@ def _check_size(size: int, limit: int) -> None:
         raise ProblemError(413, "limit_exceeded", detail, hint, limit="max_body_bytes")
 
 
-async def in_thread_if_large(body: bytes, function: Callable[..., Result], *arguments: Any) -> Result:
-    """Work that grows with the body goes to a thread when it would keep other callers waiting."""
-    if len(body) > LARGE_BODY:
-        return await asyncio.wrap_future(_READER.submit(function, *arguments))
-    return function(*arguments)
+async def read_body(request: Request, operation: str, body: bytes, format: str = "json") -> Prepared:
+    """Parsing holds the interpreter, so a large body goes to another process, where keys take turns."""
+    backend, query = backend_of(request), request.query_params
+    if len(body) <= LARGE_BODY:
+        return prepare(operation, body, query, format, backend.settings.request_limits())
+    task = Task(operation, {"body": body, "query": dict(query)}, format=format)
+    answer = await backend.reader.run(task, caller_of(request).name)
+    if isinstance(answer, Read) and answer.prepared:
+        return answer.prepared
+    members = orjson.loads(answer.body)
+    del members["type"], members["title"]
+    raise ProblemError(**members)
+
+
+@contextlib.asynccontextmanager
+async def while_connected(request: Request) -> AsyncIterator[None]:
+    """Cancels the work inside, and raises ClientDisconnect, if the caller hangs up. Read any body first."""
+    loop, watcher = asyncio.get_running_loop(), None
+
+    async def watch() -> None:
+        while (await request.receive())["type"] != "http.disconnect":
+            pass
+        deadline.reschedule(loop.time())
+
+    def start() -> None:
+        nonlocal watcher
+        watcher = loop.create_task(watch())
+
+    timer = loop.call_later(WATCH_AFTER_SECONDS, start)
+    try:
+        async with asyncio.timeout(None) as deadline:
+            yield
+    except TimeoutError:
+        if deadline.expired():
+            raise ClientDisconnect from None
+        raise
+    finally:
+        timer.cancel()
+        if watcher:
+            watcher.cancel()

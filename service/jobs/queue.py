@@ -4,13 +4,15 @@ import re
 from collections.abc import Callable
 from functools import cache, cached_property, partial
 
-from saddlepath.errors import counted
+from redis.exceptions import OutOfMemoryError
+
+from saddlepath.errors import counted, megabytes
 from schemas.problems import ProblemError
-from service.requests.keys import SOLVER_VERSION, answer_key
+from service.requests.keys import SOLVER_VERSION
 from service.settings import Settings
-from service.store.connection import sync_to_disk
-from workers.jobs.records import JobConfig, JobRecord, JobStore, Piece, QueueFull
-from workers.tasks import Answer, Task
+from service.store.connection import unavailable
+from workers.jobs.records import JobConfig, JobRecord, JobStore, NoRoom, QueueFull, StoredAnswer
+from workers.tasks import Task
 
 _ID = re.compile("[0-9a-f]{32}")
 
@@ -18,6 +20,7 @@ _ID = re.compile("[0-9a-f]{32}")
 def job_config(settings: Settings) -> JobConfig:
     return JobConfig(
         redis_url=settings.storage_url,
+        redis_bytes=settings.redis_memory_mb * 2**20,
         solver=SOLVER_VERSION,
         slots=settings.job_workers,
         seconds=settings.job_time_limit,
@@ -28,6 +31,7 @@ def job_config(settings: Settings) -> JobConfig:
         max_jobs=settings.max_queued_jobs,
         max_jobs_per_key=settings.max_queued_jobs_per_key,
         max_bytes_per_key=int(settings.max_job_results_mb_per_key * 2**20),
+        max_audit_events=settings.max_audit_events,
         memory_mb=settings.memory_limit_mb,
         limits=settings.model_limits(),
     )
@@ -38,49 +42,56 @@ class JobQueue:
         self._settings = settings
         self.store = JobStore(job_config(settings))
 
-    def submit(self, task: Task, owner: str | None) -> tuple[JobRecord, bool]:
-        """The job, once it would survive a crash, and whether it is new."""
+    def submit(self, task: Task, answer_key: str, owner: str | None) -> tuple[JobRecord, bool]:
+        """The job, and whether it is new."""
         try:
-            record, new = self.store.create(task, answer_key(task), owner)
+            record, new = self.store.create(task, answer_key, owner)
         except QueueFull as full:
             raise self._refusal(full.limit) from None
+        except NoRoom as lack:
+            if lack.refused:
+                raise OutOfMemoryError("no room under 'maxmemory'") from None  # the cause may be the disk
+            raise lack.too_large("The request") if lack.for_good else unavailable("full") from None
         if new:
-            self._wake(Piece(record.id, 0))
-        sync_to_disk(self._settings)
+            self._wake()
         return record, new
 
     def find(self, job: str) -> JobRecord:
         return self._found(self.store.get(job) if _ID.fullmatch(job) else None)
 
-    def result(self, job: str) -> tuple[JobRecord, Answer]:
+    def result(self, job: str) -> tuple[JobRecord, StoredAnswer]:
         record = self.find(job)
         if record.status == "cancelled":
             raise ProblemError(409, "job_cancelled", "The job was cancelled, so it has no result.")
         if record.ended is None:
-            hint = f"Ask GET /v1/jobs/{job} until its status is succeeded or failed."
-            detail = f"The job is still {record.status}."
-            raise ProblemError(409, "job_not_finished", detail, hint, {"Retry-After": "1"})
+            raise _not_finished(record, f"Ask GET /v1/jobs/{job} until its status is succeeded or failed.")
         answer = self.store.answer(job)
         if answer is None:
             raise self._unknown()
         return record, answer
 
-    def cancel(self, job: str, owner: str | None) -> JobRecord:
+    def cancel(self, job: str, by: str | None, *, anyones: bool) -> JobRecord:
         maker = self.find(job).owner
-        if owner and maker and maker != owner:
-            raise ProblemError(
-                403, "forbidden", f"Only the key '{maker}', which made this job, can cancel it."
-            )
-        record = self._found(self.store.cancel(job))
-        sync_to_disk(self._settings)
-        return record
+        if maker and maker != by and not anyones:
+            raise _not_yours(maker, "cancel it")
+        return self._found(self.store.cancel(job, by))
+
+    def delete(self, job: str, by: str | None, *, anyones: bool) -> None:
+        """Forgets a job that has ended, with its result."""
+        record = self.find(job)
+        if record.owner != by and not anyones:
+            raise _not_yours(record.owner, "delete its result")
+        if record.ended is None:
+            raise _not_finished(record, f"DELETE /v1/jobs/{job} cancels it.")
+        if not self.store.delete(job, by):
+            raise self._unknown()
 
     @cached_property
-    def _wake(self) -> Callable[[Piece], None]:
+    def _wake(self) -> Callable[[], None]:
         # Celery is slow to import, and start-up time counts.
-        from workers.jobs.broker import make_app, send
+        from workers.jobs.broker import make_app, wake
 
-        return partial(send, make_app(self._settings.storage_url))
+        return partial(wake, make_app(self._settings.storage_url), self.store)
 
     def _found(self, record: JobRecord | None) -> JobRecord:
         if record is None:
@@ -90,8 +101,9 @@ class JobQueue:
     def _unknown(self) -> ProblemError:
         hours = self._settings.job_result_ttl / 3600
         hint = (
-            f"A job is forgotten {hours:.3g} hours after it ends, or sooner if its key's newer results "
-            f"fill {self._settings.max_job_results_mb_per_key:g} MB. GET /v1/jobs lists yours."
+            f"A job is forgotten {hours:.3g} hours after it ends, or sooner if its result is deleted or its "
+            f"key's newer results fill {self._settings.max_job_results_mb_per_key:g} MB. "
+            "GET /v1/jobs lists yours."
         )
         return ProblemError(404, "not_found", "There is no such job.", hint)
 
@@ -106,6 +118,18 @@ class JobQueue:
             {"Retry-After": "5"},
             limit=limit,
         )
+
+
+def _not_finished(record: JobRecord, hint: str) -> ProblemError:
+    detail = f"The job is still {record.status}."
+    if record.needs:
+        detail = f"The job waits until the store has {megabytes(int(record.needs))} of room for its result."
+    return ProblemError(409, "job_not_finished", detail, hint, {"Retry-After": "1"})
+
+
+def _not_yours(maker: str | None, to: str) -> ProblemError:
+    who = f"the key '{maker}', which made this job, or an admin" if maker else "an admin"
+    return ProblemError(403, "forbidden", f"Only {who} can {to}.")
 
 
 @cache

@@ -95,6 +95,7 @@ def _read_request(
     if not operation:
         return _with_model(on_reading, _SOURCE.validate_python(_unwrapped(data)))
     checked = operation.request.model_validate(data)
+    del data  # it may be as large as the two copies that follow
     request = checked.model_dump(exclude={"model"}, exclude_none=True) | on_reading
     if request.get("as_in_file"):
         # The file's own command fills in what is left out, so a default must not pass for a choice.

@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import saddlepath
 import schemas
@@ -15,10 +15,11 @@ from saddlepath.language.text import plain
 from saddlepath.language.tokens import NAME, NUMBER, OPERATOR
 from saddlepath.operations import digest
 from schemas.operations import OPERATIONS
-from workers.tasks import Task
 
 _TOKEN = re.compile(f"({NAME})|({NUMBER})|({OPERATOR})")
 _SOLVER_OPTIONS = ("system", "parameters", "method", "log_linear", "steady_state", "as_in_file")
+
+Order = dict[str, list[str]]
 
 
 def _solver_version() -> str:
@@ -49,29 +50,35 @@ def model_id(source: Mapping[str, Any]) -> str:
     return digest([content, list(source.get("shocks", ())) if "correlations" in source else None])
 
 
-def declared_order(source: Mapping[str, Any]) -> dict[str, list[str]] | None:
+def declared_order(source: Mapping[str, Any]) -> Order | None:
     """The order of a JSON model's shocks and parameters, which its answers follow and its id ignores."""
     if "mod" in source:
         return None
     return {part: list(source.get(part, ())) for part in ("shocks", "parameters")}
 
 
-def answer_key(task: Task) -> str:
-    request = task.request
-    declared = OPERATIONS.get(task.operation)
-    tables = [request.get(name) for name in declared.ordered_fields] if declared else []
-    orders = [list(table[0] if isinstance(table, list) else table) for table in tables if table]
-    return digest([SOLVER_VERSION, task.operation, task.model_id, request, orders, task.format])
+class Keys(NamedTuple):
+    """Of an answer, and of its solution, which requests that derive other things from it share."""
 
+    answer: str
+    solution: str | None
 
-def solution_key(task: Task) -> str | None:
-    """Shared by the requests that differ only in what they derive from the solution."""
-    if task.operation not in OPERATIONS or not OPERATIONS[task.operation].caches_solution:
-        return None
-    shocks = task.request.get("order", {}).get("shocks", ())
-    options = [task.request.get(name) for name in _SOLVER_OPTIONS]
-    options.append(task.request.get("given", {}).get("log_linear"))
-    return digest([SOLVER_VERSION, task.model_id, options, shocks if len(shocks) > 1 else None])
+    @classmethod
+    def of(cls, operation: str, request: Mapping[str, Any], format: str = "json") -> "Keys":
+        """For a request without its model, which `for_model` adds."""
+        declared = OPERATIONS.get(operation)
+        tables = [request.get(name) for name in declared.ordered_fields] if declared else []
+        orders = [list(table[0] if isinstance(table, list) else table) for table in tables if table]
+        answer = digest([SOLVER_VERSION, operation, request, orders, format])
+        if not declared or not declared.caches_solution:
+            return cls(answer, None)
+        options = [request.get(name) for name in _SOLVER_OPTIONS]
+        return cls(answer, digest([SOLVER_VERSION, options, request.get("given", {}).get("log_linear")]))
+
+    def for_model(self, model_id: str | None, order: Order | None) -> "Keys":
+        shocks = order["shocks"] if order and len(order["shocks"]) > 1 else None
+        solution = self.solution and digest([self.solution, model_id, shocks])
+        return Keys(digest([self.answer, model_id, order]), solution)
 
 
 def _spaced_values(value: Any) -> Any:

@@ -2,10 +2,12 @@
 
 import asyncio
 import contextlib
+import dataclasses
 import functools
 import gc
 import logging
 import math
+import os
 import resource
 import signal
 import socket
@@ -15,7 +17,8 @@ from types import FrameType
 import uvloop
 
 from service.http.access import Access
-from service.settings import Settings, SetupError
+from service.scratch import writable_scratch
+from service.settings import Settings, SetupError, environment_warnings
 from service.store.embedded import claim_directory
 from workers.logs import configure_logs
 from workers.runtime.child import Child
@@ -25,15 +28,21 @@ log = logging.getLogger(__name__)
 
 OPEN_FILES = 8192
 KEEP_ALIVE_SECONDS = 75
+READER = "service.requests.reader"
+# The reader's least limits: tight ones on solving must not refuse a large job, or a body while it starts.
+READING_SECONDS, READING_QUEUE = 60, 128
 
 
 def serve(settings: Settings) -> None:
     """Raises SetupError when it cannot start."""
     configure_logs(settings.log_level)
+    for warning in environment_warnings():
+        log.warning(warning)
     access = Access(settings)
     _allow_many_connections()
     with (
         claim_directory(settings) if settings.embedded else contextlib.nullcontext(),
+        writable_scratch(settings),
         _bind(settings, access) as listener,
         contextlib.suppress(asyncio.CancelledError),
     ):
@@ -86,6 +95,14 @@ def _on_stop_signals(handler: Callable[[int, FrameType | None], None]) -> None:
         signal.signal(number, handler)
 
 
+def _hang_up(access: Access, had_terminal: bool) -> None:
+    """SIGHUP asks for the keys to be read again, unless it says that our terminal has closed."""
+    if had_terminal and not os.isatty(2):
+        signal.raise_signal(signal.SIGTERM)
+    else:
+        access.keyring.reload()
+
+
 async def _run(settings: Settings, access: Access, listener: socket.socket) -> None:
     loop, start_up = asyncio.get_running_loop(), asyncio.current_task()
     assert start_up
@@ -95,38 +112,56 @@ async def _run(settings: Settings, access: Access, listener: socket.socket) -> N
         loop.call_soon_threadsafe(start_up.cancel)
 
     _on_stop_signals(abandon_start_up)
+    loop.add_signal_handler(signal.SIGHUP, _hang_up, access, os.isatty(2))
     make_child = functools.partial(Child, settings.model_limits(), settings.memory_limit_mb)
     bounds = PoolLimits(
         settings.time_limit, settings.max_queued, settings.max_queued_per_key, settings.max_queue_wait
     )
     pool = Pool(settings.workers, make_child, bounds)
-    async with pool.running():
-        await _listen(settings, access, listener, pool)
+    make_reader = functools.partial(Child, settings.request_limits(), settings.memory_limit_mb, READER)
+    reading = dataclasses.replace(
+        bounds,
+        max_queued=max(bounds.max_queued, READING_QUEUE),
+        max_queued_per_key=max(bounds.max_queued_per_key, READING_QUEUE),
+        time_limit=max(bounds.time_limit, READING_SECONDS),
+        max_queue_wait=max(bounds.max_queue_wait, READING_SECONDS),
+    )
+    reader = Pool(1, make_reader, reading, on_demand=True)
+    async with pool.running(), reader.running():
+        await _listen(settings, access, listener, pool, reader)
     log.info("stopped")
 
 
-async def _listen(settings: Settings, access: Access, listener: socket.socket, pool: Pool) -> None:
+async def _listen(
+    settings: Settings, access: Access, listener: socket.socket, pool: Pool, reader: Pool
+) -> None:
     # Imported here so that the web libraries load while the children load the numerical ones.
     import uvicorn
 
     from service.http.app import create_app
     from service.http.backend import Backend
+    from service.http.protocol import with_header_limit
     from service.runtime.supervisor import Supervisor
-    from service.store.connection import warn_of_unsafe_server
+    from service.store.server import check_server, warn_of_unsafe_server
 
     supervisor = Supervisor(settings)
-    backend = Backend(settings, pool, supervisor.restarts)
+    backend = Backend(settings, pool, reader, supervisor.restarts)
     async with contextlib.AsyncExitStack() as stack:
         stack.push_async_callback(supervisor.stop)
         stack.push_async_callback(backend.redis.aclose)
         stack.push_async_callback(backend.quick_redis.close)
         await supervisor.start_storage()
-        await warn_of_unsafe_server(backend.redis)
+        await asyncio.to_thread(check_server, settings)
+        if not settings.embedded:
+            await warn_of_unsafe_server(backend.redis)
+        if backend.disk:
+            stack.callback(asyncio.create_task(backend.disk.watch()).cancel)
         if not await pool.started:
             raise SetupError("A worker process could not start. The lines above say why.")
         supervisor.start_job_worker()
         config = uvicorn.Config(
             create_app(backend, access),
+            http=with_header_limit(settings.max_header_bytes),
             lifespan="off",
             ws="none",
             log_config=None,

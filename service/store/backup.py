@@ -1,13 +1,16 @@
-"""Stored models to one JSON file and back, whether or not a service is running on the data."""
+"""Stored models to one JSON file and back, whether or not a service is running on the data.
+
+Format 2 adds the `deleted` versions, whose numbers must not be given again, and the `audit` trail.
+"""
 
 import asyncio
 import contextlib
 import os
 import tempfile
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Awaitable, Callable
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import orjson
 from pydantic import BaseModel, PositiveInt, ValidationError
@@ -16,11 +19,17 @@ from redis.exceptions import RedisError
 from saddlepath.errors import InvalidRequest
 from saddlepath.language.text import decode
 from schemas.problems import ProblemError
+from schemas.results import AuditEvent
 from service.requests.keys import model_id
 from service.settings import Settings, SetupError
 from service.store import connection
+from service.store.audit import AuditTrail
 from service.store.embedded import DirectoryInUse, EmbeddedRedis, claim_directory
-from service.store.models import FORMAT, ModelStore, is_name
+from service.store.models import Deleted, ModelStore, is_name
+from service.store.server import check_server
+from workers.storage import fault_of
+
+FORMAT = 2
 
 Result = TypeVar("Result")
 
@@ -38,10 +47,30 @@ class Entry(BaseModel):
     created_at: str
 
 
+class DeletedVersion(BaseModel):
+    name: str
+    version: PositiveInt
+    id: str
+
+
 class Backup(BaseModel):
-    format: Literal[1]
+    format: Literal[1, 2]
     entries: list[Entry]  # oldest first
     models: dict[str, Content]  # by id
+    deleted: list[DeletedVersion] = []
+    audit: list[AuditEvent] = []
+
+    def versions(self) -> list[Deleted]:
+        """Every number that was given to a name, in order."""
+        numbered: list[Entry | DeletedVersion] = [*self.entries, *self.deleted]
+        return sorted(
+            Deleted(each.name, each.version or 0, each.id) for each in numbered if each.name is not None
+        )
+
+
+class Restored(NamedTuple):
+    models: int  # that were not there before
+    conflicts: list[str]
 
 
 def export_models(settings: Settings, path: Path) -> int:
@@ -50,7 +79,7 @@ def export_models(settings: Settings, path: Path) -> int:
         raise SetupError(
             f"No service has kept data in {settings.data_dir}. Name its directory with --data-dir."
         )
-    backup = _with_store(settings, _collect)
+    backup = _with_store(settings, _collect, writes=False)
     try:
         _write(path, orjson.dumps(backup, option=orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE))
     except OSError as error:
@@ -58,45 +87,81 @@ def export_models(settings: Settings, path: Path) -> int:
     return len(backup["models"])
 
 
-def import_models(settings: Settings, path: Path) -> int:
-    """Adds what is missing, and gives the number of new models. A file that is refused changes nothing."""
+def import_models(settings: Settings, path: Path, skip_conflicts: bool = False) -> Restored:
+    """Adds what is missing. A file that is refused changes nothing."""
     backup = _read(path)
 
-    async def restore(store: ModelStore) -> int:
-        added = 0
-        for entry in _missing(backup.entries, await store.history()):
-            content = backup.models[entry.id]
-            new, _ = await store.add(entry.model_dump(), content.source, content.summary)
-            added += new
-        connection.sync_to_disk(settings)
-        return added
+    async def restore(store: ModelStore, audit: AuditTrail) -> Restored:
+        entries, deleted = await store.history()
+        here = {(entry["name"], entry["version"]): entry["id"] for entry in entries}
+        here |= {(name, version): identifier for name, version, identifier in deleted}
+        versions = backup.versions()
+        clashes = [each for each in versions if here.get((each.name, each.version), each.id) != each.id]
+        if clashes and not skip_conflicts:
+            advice = "Nothing was imported, as a version never changes its meaning. "
+            advice += "With --skip-conflicts, the rest is restored."
+            raise SetupError("\n".join([*map(_clash, clashes), advice]))
+        # Later versions of such a name stay out too: they would become what the bare name means here.
+        disputed = {each.name for each in clashes}
+        for version in versions:
+            if version.name not in disputed and (version.name, version.version) not in here:
+                await store.reserve(version)
+        added, conflicts = 0, []
+        for entry in backup.entries:
+            content, fields = backup.models[entry.id], entry.model_dump()
+            left_out = entry.name in disputed and here.get((entry.name, entry.version)) != entry.id
+            outcome = "conflict" if left_out else await store.restore(fields, content.source, content.summary)
+            if outcome == "conflict":
+                unnamed = fields | {"name": None, "version": None}
+                outcome = await store.restore(unnamed, content.source, content.summary)
+                conflicts.append(
+                    f"{entry.name}@{entry.version} was not restored, as its name has other versions here. "
+                    f"Its model is stored without a name, as {entry.id}."
+                )
+            added += outcome == "new"
+        live = {(entry.name, entry.version) for entry in backup.entries}
+        conflicts += [_clash(each) for each in clashes if (each.name, each.version) not in live]
+        await audit.restore(backup.audit)
+        return Restored(added, conflicts)
 
-    return _with_store(settings, restore)
+    return _with_store(settings, restore, writes=True)
 
 
-async def _collect(store: ModelStore) -> dict[str, Any]:
-    entries, models = await store.history(), {}
-    for identifier in dict.fromkeys(entry["id"] for entry in entries):
-        summary, source = await store.content(identifier)
-        models[identifier] = {"source": source, "summary": summary}
-    return {"format": FORMAT, "entries": entries, "models": models}
+def _clash(version: Deleted) -> str:
+    return f"{version.name}@{version.version} was given to one model here and to another in the file."
 
 
-def _missing(entries: list[Entry], history: list[dict[str, Any]]) -> list[Entry]:
-    stored = {(entry["name"], entry["version"]): entry["id"] for entry in history if entry["name"]}
-    for entry in entries:
-        if stored.get((entry.name, entry.version), entry.id) != entry.id:
-            raise SetupError(
-                f"{entry.name}@{entry.version} is one model here and another in the file. A version never "
-                "changes its meaning. Nothing was imported. Import into an empty data directory instead."
-            )
-    return [entry for entry in entries if (entry.name, entry.version) not in stored]
+async def _collect(store: ModelStore, audit: AuditTrail) -> dict[str, Any]:
+    models: dict[str, Any] = {}
+    while True:
+        entries, deleted = await store.history()
+        try:
+            for identifier in dict.fromkeys(entry["id"] for entry in entries if entry["id"] not in models):
+                summary, source = await store.content(identifier)
+                models[identifier] = {"source": source, "summary": summary}
+            break
+        except ProblemError:  # it was deleted meanwhile, or else the store is damaged
+            if (await store.history())[0] == entries:
+                raise
+    return {
+        "format": FORMAT,
+        "entries": entries,
+        "models": {entry["id"]: models[entry["id"]] for entry in entries},
+        "deleted": [version._asdict() for version in deleted],
+        "audit": [event.model_dump(mode="json") for event in await audit.events()],
+    }
 
 
-def _with_store(settings: Settings, use: Callable[[ModelStore], Awaitable[Result]]) -> Result:
+def _with_store(
+    settings: Settings, use: Callable[[ModelStore, AuditTrail], Awaitable[Result]], *, writes: bool
+) -> Result:
     async def run() -> Result:
+        quick_redis = connection.QuickClient(settings)
         async with connection.connect(settings) as redis:
-            return await use(ModelStore(redis))
+            result = await use(ModelStore(redis, quick_redis, settings), AuditTrail(redis))
+            if writes:
+                await connection.confirm_writes(redis, settings)
+            return result
 
     with contextlib.ExitStack() as stack:
         if settings.embedded:
@@ -104,9 +169,14 @@ def _with_store(settings: Settings, use: Callable[[ModelStore], Awaitable[Result
                 stack.enter_context(claim_directory(settings))
                 stack.enter_context(EmbeddedRedis(settings).running())
         try:
+            check_server(settings, writes=writes, waits=False)
             return asyncio.run(run())
-        except (RedisError, ProblemError) as error:
-            raise SetupError(f"The stored models cannot be reached: {error}") from None
+        except RedisError as error:
+            refusal = connection.unavailable(fault_of(error)).detail
+            resume = " What was restored stays, and the import may be run again." if writes else ""
+            raise SetupError(f"{refusal}{resume}") from None
+        except ProblemError as error:
+            raise SetupError(f"The stored models cannot be read: {error}") from None
 
 
 def _write(path: Path, data: bytes) -> None:
@@ -146,14 +216,16 @@ def _fault(backup: Backup) -> str | None:
             if model_id(content.source) == identifier:
                 continue
         return f"the model {identifier} does not match its id"
-    versions: Counter[str] = Counter()
     for entry in backup.entries:
         if entry.id not in backup.models:
             return f"the model {entry.id} is missing"
-        if entry.name is not None:
-            versions[entry.name] += 1
-            if not is_name(entry.name):
-                return f"{entry.name!r} is not a name"
-            if entry.version != versions[entry.name]:
-                return f"the versions of '{entry.name}' are out of order"
+        if entry.name is None and entry.version:
+            return f"a version of the model {entry.id} has no name"
+    counts: defaultdict[str, int] = defaultdict(int)
+    for name, version, _ in backup.versions():
+        counts[name] += 1
+        if not is_name(name):
+            return f"{name!r} is not a name"
+        if version != counts[name]:
+            return f"the versions of '{name}' are out of order"
     return None

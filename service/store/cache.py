@@ -18,7 +18,8 @@ from redis.exceptions import TimeoutError as RedisTimeout
 
 from schemas.problems import ProblemError
 from service.settings import Settings
-from service.store.connection import QuickClient, log_fields
+from service.store.connection import Command, Expected, QuickClient
+from workers.storage import log_fields
 from workers.tasks import Answer
 
 log = logging.getLogger(__name__)
@@ -26,6 +27,7 @@ log = logging.getLogger(__name__)
 PREFIX = "saddlepath:cache:1:"
 LEASE_MS = 3000
 PAUSE_AFTER_TIMEOUT = 5.0
+LARGEST_ENTRY = 16 * 2**20  # it is written in one call, which must not keep Redis busy
 
 # KEYS: lease, answer, [solution]. Gives the answer, or else the lease and any solution, or else nothing.
 # MGET reads a key of the wrong type as absent, and a full server may refuse the lease: neither is an error.
@@ -38,7 +40,7 @@ return {'claimed', KEYS[3] and redis.call('MGET', KEYS[3])[1] or ''}
 # KEYS: lease, entries. ARGV: the lease's token, seconds to live, entries.
 STORE_AND_RELEASE = """
 if redis.call('MGET', KEYS[1])[1] == ARGV[1] then redis.call('DEL', KEYS[1]) end
-for i = 2, #KEYS do redis.call('SET', KEYS[i], ARGV[i + 1], 'EX', ARGV[2]) end
+for i = 2, #KEYS do redis.pcall('SET', KEYS[i], ARGV[i + 1], 'EX', ARGV[2]) end
 """
 
 Compute = Callable[[bytes | None], Awaitable[Answer]]  # from a cached solution, if there is one
@@ -47,6 +49,14 @@ Compute = Callable[[bytes | None], Awaitable[Answer]]  # from a cached solution,
 class Served(NamedTuple):
     answer: Answer
     hit: bool
+
+
+@dataclasses.dataclass
+class _Flight:
+    """An answer on its way, and how many callers await it."""
+
+    task: asyncio.Task[Served]
+    callers: int = 0
 
 
 def _with_checksum(key: str, data: bytes) -> bytes:
@@ -80,53 +90,59 @@ def _repeatable(answer: Answer) -> bool:
 class Cache:
     def __init__(self, redis: QuickClient, settings: Settings) -> None:
         self._redis, self._ttl = redis, settings.cache_ttl
-        self._largest_entry = settings.redis_memory_mb * 2**20 // 8
-        self._flights: dict[str, asyncio.Task[Served]] = {}
+        self._largest_entry = min(settings.redis_memory_mb * 2**20 // 8, LARGEST_ENTRY)
+        self._flights: dict[str, _Flight] = {}
         self._paused_until = 0.0
         self._failing = False
 
-    async def lookup(self, answer_key: str, name_pointer: tuple[str, bytes] | None) -> Answer | None:
-        """The answer, in one round trip. With `name_pointer`, only if that Redis key still has that value."""
+    async def lookup(self, answer_key: str, expected: Expected | None) -> Answer | None:
+        """The answer, in one round trip. With `expected`, only if Redis still gives that reply."""
         key = f"{PREFIX}answer:{answer_key}"
-        if name_pointer is None:
-            return _decoded(key, await self._attempt("GET", key))
-        found = await self._attempt("MGET", key, name_pointer[0])
-        return _decoded(key, found[0]) if found and found[1] == name_pointer[1] else None
+        found = await self._attempt(("GET", key), *([expected.command] if expected else []))
+        return _decoded(key, found[0]) if found and (not expected or found[1] == expected.reply) else None
 
     async def serve(self, answer_key: str, solution_key: str | None, compute: Compute) -> Served:
-        while flight := self._flights.get(answer_key):
+        while (flight := self._flights.get(answer_key)) and not flight.task.done():
             try:
-                answer, _ = await asyncio.shield(flight)
+                answer, _ = await self._await_flight(answer_key, flight)
                 return Served(answer, True)
             except ProblemError as problem:
                 if problem.status != 429:  # that one is about another caller's queue
                     raise
-        flight = self._flights[answer_key] = asyncio.create_task(
-            self._compute_once(answer_key, solution_key, compute)
-        )
-        return await asyncio.shield(flight)
+        task = asyncio.create_task(self._compute_once(answer_key, solution_key, compute))
+        flight = self._flights[answer_key] = _Flight(task)
+        return await self._await_flight(answer_key, flight)
+
+    async def _await_flight(self, answer_key: str, flight: _Flight) -> Served:
+        """The work is dropped when the last of its callers leaves."""
+        flight.callers += 1
+        try:
+            return await asyncio.shield(flight.task)
+        finally:
+            flight.callers -= 1
+            if not flight.callers:
+                flight.task.cancel()
+                if self._flights.get(answer_key) is flight:
+                    del self._flights[answer_key]
 
     async def _compute_once(self, answer_key: str, solution_key: str | None, compute: Compute) -> Served:
         keys = [f"{PREFIX}lease:{answer_key}", f"{PREFIX}answer:{answer_key}"]
         if solution_key:
             keys.append(f"{PREFIX}solution:{solution_key}")
         token = secrets.token_hex(8)
-        try:
-            state, entry = await self._await_turn(keys, token)
-            if state == b"answer" and (answer := _decoded(keys[1], entry)):
-                return Served(answer, True)
-            solution = entry[4:] if state == b"claimed" and _intact(keys[-1], entry) else None
-            answer = await self._compute_and_store(keys, token, compute(solution))
-            return Served(dataclasses.replace(answer, solution=None), bool(solution) and not answer.solution)
-        finally:
-            del self._flights[answer_key]
+        state, entry = await self._await_turn(keys, token)
+        if state == b"answer" and (answer := _decoded(keys[1], entry)):
+            return Served(answer, True)
+        solution = entry[4:] if state == b"claimed" and _intact(keys[-1], entry) else None
+        answer = await self._compute_and_store(keys, token, compute(solution))
+        return Served(dataclasses.replace(answer, solution=None), bool(solution) and not answer.solution)
 
     async def _await_turn(self, keys: list[str], token: str) -> tuple[bytes, bytes]:
         """Waits while another API process computes the same answer."""
         pause = 0.002
         while True:
-            reply = await self._attempt("EVAL", LOOK_OR_CLAIM, len(keys), *keys, token, LEASE_MS)
-            state, entry = reply or (b"", b"")
+            reply = await self._attempt(("EVAL", LOOK_OR_CLAIM, len(keys), *keys, token, LEASE_MS))
+            state, entry = reply[0] if reply else (b"", b"")
             if state != b"wait":
                 return state, entry
             await asyncio.sleep(pause)
@@ -147,21 +163,21 @@ class Cache:
             renewal.cancel()
             keys = [lease, *entries]
             await self._attempt(
-                "EVAL", STORE_AND_RELEASE, len(keys), *keys, token, self._ttl, *entries.values()
+                ("EVAL", STORE_AND_RELEASE, len(keys), *keys, token, self._ttl, *entries.values())
             )
 
     async def _renew(self, lease: str) -> None:
         """The lease is short so that a killed process holds nobody up for long."""
         while True:
             await asyncio.sleep(LEASE_MS / 3000)
-            await self._attempt("PEXPIRE", lease, LEASE_MS)
+            await self._attempt(("PEXPIRE", lease, LEASE_MS))
 
-    async def _attempt(self, *words: str | bytes | int) -> Any:
-        """The command's reply, or None when Redis fails."""
+    async def _attempt(self, *commands: Command) -> list[Any] | None:
+        """Their replies, or None when Redis fails."""
         if time.monotonic() < self._paused_until:
             return None
         try:
-            reply = await self._redis.call(*words)
+            reply = await self._redis.call(*commands)
         except RedisError as error:
             if isinstance(error, RedisTimeout):  # a silent server would otherwise delay every request
                 self._paused_until = time.monotonic() + PAUSE_AFTER_TIMEOUT

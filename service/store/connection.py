@@ -2,10 +2,9 @@
 
 import asyncio
 import contextlib
-import logging
 import os
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import hiredis
 from redis.asyncio import ConnectionPool, Redis
@@ -13,27 +12,60 @@ from redis.asyncio.connection import AbstractConnection
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 from redis.exceptions import ConnectionError as RedisConnectionError
-from redis.exceptions import OutOfMemoryError, RedisError
+from redis.exceptions import ReadOnlyError, RedisError, ResponseError
 from redis.exceptions import TimeoutError as RedisTimeout
 
 from schemas.problems import ProblemError
 from service.settings import Settings
-
-log = logging.getLogger(__name__)
+from workers.storage import PROBE_KEY, Fault
 
 LOG_DIRECTORY = "appendonlydir"
 TIMEOUT_SECONDS = 3
-EVICTS_ONLY_THE_CACHE = ("volatile-lru", "volatile-lfu", "volatile-random", "volatile-ttl")
+
+Command = tuple[str | bytes | int, ...]
+
+_STILL_WORKS = "A request that holds its whole model and is not a job still works."
+_FREE_ROOM = "Delete results with DELETE /v1/jobs/ID/result, or models with DELETE /v1/models/NAME."
+_REFUSALS: dict[Fault, tuple[str, str]] = {
+    "full": (
+        "The store is full of models and jobs.",
+        f"{_FREE_ROOM} The operator can give Redis more memory (SADDLEPATH_REDIS_MEMORY_MB for the embedded "
+        "server).",
+    ),
+    "disk_full": (
+        "The store's disk is full, or cannot be written.",
+        f"The operator must free room on it. {_STILL_WORKS}",
+    ),
+    "read_only": (
+        "The store (Redis) is a read-only replica.",
+        "After a failover, try again shortly. Otherwise the operator must name the primary server.",
+    ),
+    "denied": (
+        "The store (Redis) does not allow the service to do this.",
+        "The operator should check the password and the rights of the service's Redis user.",
+    ),
+}
+_AWAY = (
+    "The store of models and jobs (Redis) cannot be used just now.",
+    f"Try again shortly. {_STILL_WORKS}",
+)
+
+
+class Expected(NamedTuple):
+    """A read, and the reply that it gave."""
+
+    command: Command
+    reply: bytes
 
 
 def connect(settings: Settings) -> Redis:
-    """Connects on first use. It retries once, for a connection left from before a restart of the server."""
+    """Connects on first use. After a restart or a failover of the server, it reconnects and retries once."""
     client: Redis = Redis.from_url(
         settings.storage_url,
         protocol=2,
         socket_timeout=TIMEOUT_SECONDS,
         socket_connect_timeout=TIMEOUT_SECONDS,
-        retry=Retry(NoBackoff(), 1, (RedisConnectionError,)),
+        retry=Retry(NoBackoff(), 1, (RedisConnectionError, ReadOnlyError)),
         max_connections=4096,
     )
     return client
@@ -51,18 +83,23 @@ class QuickClient:
         self._make: Callable[[], AbstractConnection] = pool.make_connection
         self._idle: list[AbstractConnection] = []
 
-    async def call(self, *words: str | bytes | int) -> Any:
-        command = hiredis.pack_command(words)  # type: ignore[arg-type]  # its stub allows one word
+    async def call(self, *commands: Command) -> list[Any]:
+        """Their replies, in one round trip."""
+        packed = [hiredis.pack_command(words) for words in commands]  # type: ignore[arg-type]
         # After a failure or a cancellation a connection closes itself, and opens again on its next use.
         connection = self._idle.pop() if self._idle else self._make()
         try:
             async with asyncio.timeout(TIMEOUT_SECONDS):
                 if connection.is_connected:
                     with contextlib.suppress(RedisConnectionError):  # the server may have restarted since
-                        return await _exchange(connection, command)
-                return await _exchange(connection, command)
+                        return await _exchange(connection, packed)
+                return await _exchange(connection, packed)
         except TimeoutError:
             raise RedisTimeout from None
+        except ResponseError:
+            # Other replies may be unread, and after a failover the server's name may lead elsewhere.
+            await connection.disconnect(nowait=True)
+            raise
         finally:
             self._idle.append(connection)
 
@@ -71,50 +108,32 @@ class QuickClient:
             await connection.disconnect(nowait=True)
 
 
-async def _exchange(connection: AbstractConnection, command: bytes) -> Any:
-    await connection.send_packed_command(command, check_health=False)
-    return await connection.read_response()
+async def _exchange(connection: AbstractConnection, commands: Sequence[bytes]) -> list[Any]:
+    await connection.send_packed_command(commands, check_health=False)
+    return [await connection.read_response() for _ in commands]
 
 
-def log_fields(error: RedisError) -> dict[str, dict[str, str]]:
-    """Why a connection failed is safe to log. Any other message may quote a command's arguments."""
-    cause = {"cause": str(error)} if isinstance(error, RedisConnectionError) else {}
-    return {"fields": {"error": type(error).__name__, **cause}}
-
-
-def unavailable(error: RedisError) -> ProblemError:
-    if isinstance(error, OutOfMemoryError):
-        detail = "The store is full of models and jobs."
-        hint = "The operator can give Redis more memory (SADDLEPATH_REDIS_MEMORY_MB for the embedded server)."
-    else:
-        detail = "The store of models and jobs (Redis) cannot be used just now."
-        hint = "Try again shortly. A request that holds its whole model and is not a job still works."
+def unavailable(fault: Fault) -> ProblemError:
+    detail, hint = _REFUSALS.get(fault, _AWAY)
     return ProblemError(503, "storage_unavailable", detail, hint=hint, headers={"Retry-After": "2"})
 
 
-async def warn_of_unsafe_server(redis: Redis) -> None:
-    """An operator's own server may be set up as a mere cache, and would then lose models silently."""
-    try:
-        info = await redis.info()
-    except RedisError as error:
-        log.warning("Redis cannot be checked, and may be unreachable", extra=log_fields(error))
-        return
-    if info.get("maxmemory_policy") not in EVICTS_ONLY_THE_CACHE or not info.get("maxmemory"):
-        log.warning(
-            "Redis needs a maxmemory and maxmemory-policy volatile-lru, to evict the cache and no more"
-        )
-    if not info.get("aof_enabled"):
-        log.warning("Redis needs appendonly yes, or its restart loses models and jobs")
+async def confirm_writes(redis: Redis, settings: Settings) -> None:
+    """Raises RedisError unless every write that Redis has confirmed is in its log, and so survives a crash.
 
-
-def sync_to_disk(settings: Settings) -> None:
-    """Makes every write that the embedded server has confirmed survive a power cut.
-
-    The server writes its log before it replies but never syncs it, which keeps cache writes fast.
-    An external server follows its own `appendfsync`.
+    Redis confirms a write even if its log could not take it, but refuses the next one. The embedded server
+    never syncs its log, which keeps cache writes fast, so that is done here. Any other follows its own
+    `appendfsync`.
     """
-    if not settings.embedded:
-        return
+    await redis.delete(PROBE_KEY)
+    if settings.embedded:
+        try:
+            await asyncio.to_thread(_sync_log, settings)
+        except OSError as error:
+            raise RedisError(f"MISCONF the log cannot be synced: {error.strerror}") from None
+
+
+def _sync_log(settings: Settings) -> None:
     for path in (settings.data_dir / LOG_DIRECTORY).glob("*.incr.aof"):
         # A log that has just gone was replaced by a snapshot, which the server syncs itself.
         with contextlib.suppress(FileNotFoundError), path.open("rb") as file:

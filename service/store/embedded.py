@@ -44,7 +44,8 @@ def claim_directory(settings: Settings) -> Iterator[None]:
                 "Stop that process, or choose another directory with --data-dir."
             ) from None
         lock.truncate(0)
-        print(os.getpid(), file=lock, flush=True)
+        with contextlib.suppress(OSError):  # the disk may be full
+            os.write(lock.fileno(), b"%d\n" % os.getpid())
         yield
 
 
@@ -75,7 +76,7 @@ class EmbeddedRedis:
             "save": "",
             "appendonly": "yes",
             "appenddirname": LOG_DIRECTORY,
-            "appendfsync": "no",  # see `connection.sync_to_disk`
+            "appendfsync": "no",  # see `connection.confirm_writes`
             "maxmemory": f"{settings.redis_memory_mb}mb",
             "maxmemory-policy": "volatile-lru",  # only entries that expire, which is the cache
         }

@@ -1,61 +1,55 @@
-"""Stored models. Nothing here is ever changed or removed, except which version of a name is the newest.
+"""Stored models. A version never changes its meaning, and its number is not given again after a deletion.
 
-Format 1, under `saddlepath:models:`
-    id:ID        hash: `source`, `summary`, and the `entry` that first stored it
-    entries      every entry, oldest first: {format, id, name, version, created_by, created_at}
+Under `saddlepath:models:`, changed only by the steps of models.lua:
+    id:ID        hash: `source`, `summary`, and the oldest `entry` that holds it
+    entries      every entry, oldest first: {format: 1, id, name, version, created_by, created_at, nonce}
     name:NAME    list of that name's entries; version n is at index n - 1
-    newest:NAME  the id of its last version, so that a cache hit can check it in the same MGET
-    names        set of all names
+    newest:NAME  the id of its last version
+    names        set of the names that have a version
+    usage        the bytes that each key has stored
+
+Format 2 adds deletion. A deleted version's place holds {format: 2, deleted: true, id}, and the set `retired`
+has its name.
 """
 
 import re
+import secrets
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 import orjson
 from cachetools import LRUCache
 from redis.asyncio import Redis
+from redis.exceptions import RedisError
 
-from saddlepath.errors import did_you_mean
+from saddlepath.errors import did_you_mean, megabytes
 from schemas.problems import ProblemError
-from service.requests.keys import declared_order
+from service.requests.keys import Order, declared_order
+from service.settings import Settings
+from service.store.connection import Command, Expected, QuickClient
+from workers.storage import AUDIT_KEY, later_format, script
 
-FORMAT = 1
 PREFIX = "saddlepath:models:"
+_KEYS = [AUDIT_KEY, *(PREFIX + name for name in ("entries", "names", "retired", "usage"))]
 _ID = re.compile(r"[0-9a-f]{64}")
 _NAME = re.compile(r"\w[\w.-]{0,63}")
 _NAMED = re.compile(rf"({_NAME.pattern})(?:@([1-9][0-9]{{0,8}}))?")
-
-# KEYS: id, entries, [name, newest, names]. ARGV: entry, source, summary. Gives: is it new, entry, summary.
-ADD = """
-local entry = cjson.decode(ARGV[1])
-local new = 1 - redis.call('EXISTS', KEYS[1])
-local text = ARGV[1]
-if KEYS[3] and redis.call('GET', KEYS[4]) == entry.id then
-  text = redis.call('LINDEX', KEYS[3], -1)
-elseif KEYS[3] then
-  entry.version = redis.call('LLEN', KEYS[3]) + 1
-  text = cjson.encode(entry)
-  redis.call('RPUSH', KEYS[2], text)
-  redis.call('RPUSH', KEYS[3], text)
-  redis.call('SET', KEYS[4], entry.id)
-  redis.call('SADD', KEYS[5], entry.name)
-elseif new == 1 then
-  redis.call('RPUSH', KEYS[2], text)
-else
-  text = redis.call('HGET', KEYS[1], 'entry')
-end
-if new == 1 then redis.call('HSET', KEYS[1], 'entry', text, 'source', ARGV[2], 'summary', ARGV[3]) end
-return {new, text, redis.call('HGET', KEYS[1], 'summary')}
-"""
 
 Json = dict[str, Any]
 
 
 class Resolved(NamedTuple):
     id: str
-    order: dict[str, list[str]] | None
-    name_pointer: tuple[str, bytes] | None  # the Redis key and value on which a bare name's meaning rests
+    order: Order | None
+    expected: (
+        Expected | None
+    )  # what Redis answers for as long as the reference means this, if one read can tell
+
+
+class Deleted(NamedTuple):
+    name: str
+    version: int
+    id: str
 
 
 def is_name(name: str) -> bool:
@@ -75,32 +69,79 @@ def new_entry(model_id: str, name: str | None, owner: str | None) -> Json:
     return {"id": model_id, "name": name, "version": None, "created_by": owner, "created_at": now}
 
 
+def _is_deleted(text: bytes) -> bool:
+    return b'"deleted":true' in text
+
+
 def _read_entry(text: bytes) -> Json:
     entry = orjson.loads(text)
-    if entry["format"] != FORMAT:
-        detail = f"A later release stored this model, in format {entry['format']}."
-        hint = "The operator should upgrade this service."
-        raise ProblemError(503, "storage_unavailable", detail, hint, {"Retry-After": "60"})
+    if entry["format"] != 1:
+        raise later_format("model")
     return {field: entry[field] for field in ("id", "name", "version", "created_by", "created_at")}
 
 
-class ModelStore:
-    def __init__(self, redis: Redis) -> None:
-        self._redis: Any = redis  # redis-py types each reply as either awaitable or not
-        self._add = redis.register_script(ADD)
-        self._known: LRUCache[str, Resolved] = LRUCache(1024)
+def _finding(reference: str) -> Command | None:
+    """The command that reads a reference's entry."""
+    if _ID.fullmatch(reference):
+        return ("HGET", f"{PREFIX}id:{reference}", "entry")
+    match = _NAMED.fullmatch(reference)
+    return ("LINDEX", f"{PREFIX}name:{match[1]}", int(match[2] or 0) - 1) if match else None
 
-    async def add(self, entry: Json, source: Json, summary: Json) -> tuple[bool, Json]:
+
+class ModelStore:
+    def __init__(self, redis: Redis, quick_redis: QuickClient, settings: Settings) -> None:
+        self._redis: Any = redis  # redis-py types each reply as either awaitable or not
+        self._quick_redis, self._settings = quick_redis, settings
+        self._script = redis.register_script(script(__package__, "models.lua"))
+        # By the text of an entry, which no other source ever has, and by id for when Redis is away.
+        self._orders: LRUCache[bytes | str, Order | None] = LRUCache(2048)
+
+    async def add(self, entry: Json, source: Json | bytes, summary: Json) -> tuple[bool, Json]:
         """Whether it is new, and the model as stored. A name gains a version when its content changes."""
-        keys = [f"id:{entry['id']}", "entries"]
-        if name := entry["name"]:
-            keys += [f"name:{name}", f"newest:{name}", "names"]
-        values = [orjson.dumps(value) for value in ({"format": FORMAT, **entry}, source, summary)]
-        new, stored_entry, stored_summary = await self._add([PREFIX + key for key in keys], values)
-        return bool(new), _read_entry(stored_entry) | orjson.loads(stored_summary)
+        quota = int(self._settings.max_stored_mb_per_key * 2**20)
+        outcome, *found = await self._insert(
+            "add", entry, source, summary, by=entry["created_by"], quota=quota
+        )
+        if outcome == b"quota":
+            used, size = map(megabytes, found)
+            detail = f"This key has stored {used} of its {megabytes(quota)}, and the model takes {size}."
+            hint = (
+                "Delete what is no longer needed, with DELETE /v1/models/NAME@VERSION. "
+                "The operator can raise SADDLEPATH_MAX_STORED_MB_PER_KEY."
+            )
+            raise ProblemError(429, "quota_exceeded", detail, hint, limit="max_stored_mb_per_key")
+        return outcome == b"new", _read_entry(found[0]) | orjson.loads(found[1])
+
+    async def reserve(self, version: Deleted) -> None:
+        """Marks the next version of a name as taken by this model, and as deleted until it is restored."""
+        await self._step("reserve", **version._asdict())
+
+    async def restore(self, entry: Json, source: Json, summary: Json) -> str:
+        """Puts an entry back, whatever the quota. Gives `new` or `known` for its content, or `conflict`."""
+        outcome: bytes = await self._insert("restore", entry, source, summary)
+        return outcome.decode()
+
+    async def delete(self, reference: str, by: str | None, *, anyones: bool) -> None:
+        """One version, all versions of a name, or all entries of an id that the caller may delete."""
+        if _ID.fullmatch(reference):
+            which: Json = {"id": reference}
+        elif match := _NAMED.fullmatch(reference):
+            which = {"name": match[1], "version": match[2] and int(match[2])}
+        else:
+            raise await self._not_found(reference)
+        outcome, *others = await self._step("delete", **which, by=by, only=None if anyones else by)
+        if outcome == b"absent":
+            raise await self._not_found(reference)
+        if outcome == b"later":
+            raise later_format("model")
+        if outcome == b"forbidden":
+            maker = f"by the key '{others[0].decode()}'" if others[0] else "without a key"
+            what = f"A version of '{reference}'" if is_name(reference) else "This model"
+            hint = "A member deletes what it stored, as NAME@VERSION, and an admin deletes anything."
+            raise ProblemError(403, "forbidden", f"{what} was stored {maker}. Nothing was deleted.", hint)
 
     async def get(self, reference: str) -> Json:
-        entry = await self._entry(reference)
+        entry = _read_entry((await self._entry(reference))[0])
         summary, source = await self.content(entry["id"])
         return entry | summary | {"source": source}
 
@@ -111,48 +152,78 @@ class ModelStore:
             raise await self._not_found(model_id)
         return orjson.loads(summary), orjson.loads(source)
 
-    async def source(self, model_id: str) -> Json:
-        return (await self.content(model_id))[1]
+    async def source(self, model_id: str) -> bytes:
+        """As JSON."""
+        source: bytes | None = await self._redis.hget(f"{PREFIX}id:{model_id}", "source")
+        if source is None:
+            raise await self._not_found(model_id)
+        return source
 
     async def resolve(self, reference: str) -> Resolved:
-        """An id or `name@version` means one model for ever. A bare name is looked up every time."""
-        if known := self._known.get(reference):
-            return known
-        model_id = (await self._entry(reference))["id"]
-        if not (known := self._known.get(model_id)):
-            order = declared_order(await self.source(model_id))
-            known = self._known[model_id] = Resolved(model_id, order, None)
-        if is_name(reference):
-            return known._replace(name_pointer=(f"{PREFIX}newest:{reference}", model_id.encode()))
-        self._known[reference] = known
-        return known
+        """Redis is asked every time, since it may have been emptied, restored or replaced by a replica."""
+        try:
+            text, expected = await self._entry(reference)
+        except RedisError:
+            if reference not in self._orders:
+                raise
+            return Resolved(reference, self._orders[reference], None)  # an id is a hash of its model
+        model_id = _read_entry(text)["id"]
+        if text not in self._orders:
+            self._orders[text] = declared_order(orjson.loads(await self.source(model_id)))
+        order = self._orders[model_id] = self._orders[text]
+        return Resolved(model_id, order, expected)
 
     async def page(self, limit: int, offset: int, name: str | None = None) -> tuple[list[Json], int]:
         """Entries, newest first, and how many there are in all."""
-        key = PREFIX + (f"name:{name}" if name else "entries")
-        async with self._redis.pipeline() as both:
+        if name:
+            versions = await self._versions(name)
+            return [_read_entry(text) for text in versions[::-1][offset : offset + limit]], len(versions)
+        key = f"{PREFIX}entries"
+        async with self._redis.pipeline(transaction=False) as both:  # a full Redis refuses any transaction
             entries, total = await both.lrange(key, -(offset + limit), -(offset + 1)).llen(key).execute()
         return [_read_entry(entry) for entry in reversed(entries)], total
 
-    async def history(self) -> list[Json]:
-        """Every entry, oldest first."""
-        return [_read_entry(entry) for entry in await self._redis.lrange(f"{PREFIX}entries", 0, -1)]
+    async def history(self) -> tuple[list[Json], list[Deleted]]:
+        """Every entry, oldest first, and every deleted version."""
+        entries, deleted = await self._step("history")
+        gone = sorted(Deleted(name.decode(), version, id.decode()) for name, version, id in deleted)
+        return [_read_entry(entry) for entry in entries], gone
 
-    async def _entry(self, reference: str) -> Json:
-        found = None
-        if _ID.fullmatch(reference):
-            found = await self._redis.hget(f"{PREFIX}id:{reference}", "entry")
-        elif match := _NAMED.fullmatch(reference):
-            found = await self._redis.lindex(f"{PREFIX}name:{match[1]}", int(match[2] or 0) - 1)
-        if found is None:
-            raise await self._not_found(reference)
-        return _read_entry(found)
+    async def usage(self) -> dict[str, int]:
+        """The bytes that each key has stored."""
+        return dict(orjson.loads(await self._step("usage")))
+
+    async def _insert(self, step: str, entry: Json, source: Json | bytes, summary: Json, **more: Any) -> Any:
+        # The nonce tells this entry from one that held the same id before, perhaps in another order.
+        entry = {"format": 1, **entry, "nonce": secrets.token_hex(4)}
+        text = source if isinstance(source, bytes) else orjson.dumps(source)
+        return await self._step(step, text, orjson.dumps(summary), entry=entry, **more)
+
+    async def _step(self, step: str, *texts: bytes, **arguments: Any) -> Any:
+        given = {name: value for name, value in arguments.items() if value is not None}
+        given["max_events"] = self._settings.max_audit_events
+        return await self._script(_KEYS, [step, orjson.dumps(given), *texts])
+
+    async def _versions(self, name: str) -> list[bytes]:
+        return [
+            text for text in await self._redis.lrange(f"{PREFIX}name:{name}", 0, -1) if not _is_deleted(text)
+        ]
+
+    async def _entry(self, reference: str) -> tuple[bytes, Expected | None]:
+        if (command := _finding(reference)) and (found := (await self._quick_redis.call(command))[0]):
+            if not _is_deleted(found):
+                return found, Expected(command, found)
+            if is_name(reference) and (versions := await self._versions(reference)):
+                return versions[-1], None
+            detail = f"The stored model '{reference}' was deleted."
+            raise ProblemError(404, "not_found", detail, "The operator can restore it from a backup.")
+        raise await self._not_found(reference)
 
     async def _not_found(self, reference: str) -> ProblemError:
         name, hint = reference.partition("@")[0], None
         if is_name(name):
-            if versions := await self._redis.llen(f"{PREFIX}name:{name}"):
-                hint = f"The newest version of '{name}' is {versions}."
+            if versions := await self._versions(name):
+                hint = f"The newest version of '{name}' is {_read_entry(versions[-1])['version']}."
             elif name.lower().endswith((".mod", ".json")):
                 hint = 'A string names a stored model. Send a file as its content: "model": {"mod": "..."}.'
             else:

@@ -9,7 +9,7 @@ import pytest
 from saddlepath.steady.search import SEVERAL
 from schemas.operations import OPERATIONS
 from schemas.problems import PROBLEMS
-from service.http.openapi import document
+from service.http.routes.openapi import document
 from tests.contract.calls import ROOT, example, send
 
 DOCUMENT = document()

@@ -7,10 +7,8 @@ import random
 import pytest
 
 from schemas.problems import ProblemError
-from service.requests.intake import read_request
-from service.requests.keys import answer_key, model_id
+from service.requests.prepared import prepare
 from tests.contract.calls import EXAMPLES, example, model, problem, result, send
-from workers.tasks import Task
 
 AR = model("β", "β = rho*β(-1) + e", parameters={"rho": 0.5}, steady_state={"bounds": {"β": [-1, None]}})
 REQUEST = {"model": AR, "parameters": {}, "irf": {"periods": 3, "variables": ["β"]}, "moments": {}}
@@ -246,12 +244,8 @@ def test_any_value_anywhere_gives_a_request_or_a_problem(path):
     request, outcomes = example(path.name), set()
     for _ in range(120):
         try:
-            intake = read_request(
-                operation, json.dumps(mutated(request, rng)).encode(), {}, {"max_sweep_points": 999}
-            )
-            outcomes.add(
-                len(answer_key(Task(operation, intake.request, intake.source and model_id(intake.source))))
-            )
+            body = json.dumps(mutated(request, rng)).encode()
+            outcomes.add(len(prepare(operation, body, {}, "json", {"max_sweep_points": 999}).keys.answer))
         except ProblemError as refusal:
             outcomes.add(json.loads(refusal.body())["status"])
     assert outcomes == {64, 422}

@@ -71,7 +71,7 @@ def test_a_sweep_in_pieces_equals_the_whole(points):
     task = task_of("sweep", request)
     pieces = split(task)
     assert len(pieces) == 3
-    assert execute(joining(task, [execute(piece, {}) for piece in pieces]), {}) == execute(task, {})
+    assert execute(joining(task.operation, [execute(piece, {}) for piece in pieces]), {}) == execute(task, {})
     assert json.loads(execute(pieces[0], {"max_answer_numbers": 359}).body)["limit"] == "max_answer_numbers"
 
 

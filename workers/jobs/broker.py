@@ -1,30 +1,38 @@
 """All that uses Celery: the queue of messages, and the job worker that consumes it.
 
-A message names a piece of a job and nothing else, so a duplicate is harmless. A job worker is a Celery
-process that runs the reaper, with one forked slot for each piece that it runs at once.
+A message only wakes a slot, which then asks Redis whose turn it is, so a lost or repeated one is harmless.
+A job worker is a Celery process that runs the reaper, with a forked process for each slot.
 """
 
+import contextlib
 import logging
 import mmap
 import os
+import signal
+import time
 import warnings
 from functools import cache, partial
+from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
 from billiard import get_logger, set_start_method  # type: ignore[import-untyped]
 from celery import Celery, signals
 from celery.bootsteps import StartStopStep
+from kombu import Queue
 from kombu.exceptions import OperationalError
 from redis import RedisError
 from redis.connection import parse_url
 
-from workers.jobs.records import QUEUE, REDIS_SECONDS, JobConfig, JobStore, Piece
-from workers.jobs.runner import Runner
+from workers.jobs.records import QUEUE, REDIS_SECONDS, JobConfig, JobStore
+from workers.jobs.slot import Slot
+from workers.storage import log_fields
 
 TASK_NAME = "saddlepath.piece"
 
 REAPS_PER_LEASE = 4
+LONGEST_REAP_PAUSE = 10
+REPEAT_SECONDS = 30
 
 log = logging.getLogger(__name__)
 
@@ -39,10 +47,12 @@ def make_app(redis_url: str) -> Any:
         broker_use_ssl=tls,
         broker_connection_max_retries=None,
         broker_connection_retry_on_startup=True,
+        # A server with a full disk, or one that has become a replica, refuses even to hand out a message.
+        broker_channel_error_retry=True,
         broker_transport_options={
-            "unacked_key": f"{QUEUE}:unacked",
-            "unacked_index_key": f"{QUEUE}:unacked-index",
-            "unacked_mutex_key": f"{QUEUE}:unacked-mutex",
+            # Leases do this job. kombu's own record of taken messages cannot be written to a full Redis.
+            "ack_emulation": False,
+            "priority_steps": [0],
             "socket_timeout": REDIS_SECONDS,
             "socket_connect_timeout": REDIS_SECONDS,
             "max_retries": 0,
@@ -50,6 +60,8 @@ def make_app(redis_url: str) -> Any:
         accept_content=["json"],
         task_serializer="json",
         task_default_queue=QUEUE,
+        # Declaring the queue would write a key outside our prefix, which nothing reads.
+        task_queues=[Queue(QUEUE, no_declare=True)],
         task_ignore_result=True,
         task_publish_retry=False,
         # Together these keep a busy worker from holding a message that a free one could take.
@@ -63,14 +75,17 @@ def make_app(redis_url: str) -> Any:
     return app
 
 
-def send(app: Any, piece: Piece) -> None:
-    """If the message cannot be sent, the reaper finds its piece waiting and sends another."""
-    try:
-        app.send_task(TASK_NAME, args=list(piece))
-    except (OperationalError, RedisError, OSError):
-        log.warning(
-            "a message was not sent; its piece is left to the reaper", extra={"fields": {"job": piece.job}}
-        )
+def send(app: Any) -> None:
+    """If the message cannot be sent, the reaper finds that it is lacking and sends another."""
+    with contextlib.suppress(OperationalError, RedisError, OSError):
+        app.send_task(TASK_NAME)
+
+
+def wake(app: Any, store: JobStore) -> None:
+    """Wakes a slot, unless the queue holds a message for each waiting piece already."""
+    with contextlib.suppress(RedisError):
+        if store.short_of_messages():
+            send(app)
 
 
 def _broker_address(redis_url: str) -> tuple[str, dict[str, Any] | None]:
@@ -89,34 +104,30 @@ def _broker_address(redis_url: str) -> tuple[str, dict[str, Any] | None]:
     return url, {"ssl_cert_reqs": "required", "ssl_check_hostname": True, **given}
 
 
-def consume(config: JobConfig) -> None:
-    """Runs until SIGTERM or SIGINT, which hand the running pieces back to the queue."""
+def consume(config: JobConfig, health_file: Path | None = None) -> bool:
+    """Runs until SIGTERM or SIGINT, which hand the running pieces back. False after a failure."""
     app = make_app(config.redis_url)
     stopping = mmap.mmap(-1, 1)  # one byte that the forked slots share, with no lock for a killed one to hold
 
     @cache
-    def runner() -> Runner:  # made in each slot, at its first piece
+    def slot() -> Slot:  # made in each forked process, at its first message
         os.nice(max(config.niceness - os.nice(0), 0))
-        return Runner(config, partial(send, app), lambda: stopping[0] == 1)
+        return Slot(config, partial(wake, app), lambda: stopping[0] == 1)
 
-    def run_piece(job: str, number: int) -> None:
-        try:
-            runner().run(Piece(job, number))
-        except RedisError:
-            log.warning(
-                "Redis cannot be used; the piece is left to the reaper", extra={"fields": {"job": job}}
-            )
-        except Exception:  # Celery would log the message, which may quote a model
-            log.exception("a piece failed; it is left to the reaper", extra={"fields": {"job": job}})
+    def work(*_: object) -> None:  # a message of format 1 names a piece
+        slot().work()
 
     def stop(**_: Any) -> None:
         stopping[0] = 1
 
     def ready(**_: Any) -> None:
+        # On SIGHUP Celery would start this program anew, and without its interpreter's options.
+        if not os.isatty(2):
+            signal.signal(signal.SIGHUP, signal.SIG_IGN)
         log.info("job worker ready", extra={"fields": {"slots": config.slots, "pid": os.getpid()}})
 
-    app.task(name=TASK_NAME, shared=False, lazy=False)(run_piece)
-    app.steps["consumer"].add(_reaper_step(app, config))
+    app.task(name=TASK_NAME, shared=False, lazy=False)(work)
+    app.steps["consumer"].add(_reaper_step(app, config, health_file))
     signals.worker_shutting_down.connect(stop, weak=False)
     signals.worker_ready.connect(ready, weak=False)
     _keep_logs_json()
@@ -129,42 +140,71 @@ def consume(config: JobConfig) -> None:
         without_mingle=True,
         without_heartbeat=True,
     ).start()
+    # Celery returns after a failure too, and only a signal is a reason to stop.
+    return stopping[0] == 1
+
+
+class _Unrepeated(logging.Filter):
+    """Celery reconnects many times a second while Redis refuses it, and says so each time."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: dict[object, float] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        place, now = (record.pathname, record.lineno), time.monotonic()
+        if now < self._said.get(place, 0):
+            return False
+        self._said[place] = now + REPEAT_SECONDS
+        return True
 
 
 def _keep_logs_json() -> None:
     # With a receiver of this signal, Celery leaves logging as it finds it.
     signals.setup_logging.connect(lambda **_: None, weak=False)
     get_logger().propagate = True
+    logging.getLogger("celery.worker.consumer.consumer").addFilter(_Unrepeated())
     # Its warnings, about running as root and about future defaults, name options that an operator cannot set.
     warnings.filterwarnings("ignore", module=r"celery\.")
     with open(os.devnull, "wb") as nowhere:
         os.dup2(nowhere.fileno(), 1)  # Celery announces its shutdown there
 
 
-def _reaper_step(app: Any, config: JobConfig) -> type:
+def _reaper_step(app: Any, config: JobConfig, health_file: Path | None) -> type:
     """Celery starts this step anew after each reconnection, so live slots renew before it next looks."""
-    store, reachable = JobStore(config), True
+    store, reachable, later = JobStore(config), True, 0
 
     def reap() -> None:
-        nonlocal reachable
+        nonlocal reachable, later
         try:
             if not reachable:  # no lease could be renewed meanwhile, so their holders get one round's grace
                 reachable = store.ping()
                 return
-            for piece in store.reap():
-                log.info("piece requeued", extra={"fields": {"job": piece.job, "piece": piece.number}})
-                send(app, piece)
-        except RedisError:
+            reaped = store.reap()
+        except RedisError as error:
             if reachable:
-                log.warning("Redis cannot be used; the reaper waits for it")
+                log.warning("Redis cannot be used; the reaper waits for it", extra=log_fields(error))
             reachable = False
+            return
+        for piece in reaped.lapsed:
+            log.info("piece requeued", extra={"fields": {"job": piece.job, "piece": piece.number}})
+        for _ in range(min(reaped.messages_lacking, config.slots)):
+            send(app)
+        if reaped.later > later:
+            message = "jobs of a later release are left waiting; upgrade this worker"
+            log.warning(message, extra={"fields": {"jobs": reaped.later}})
+        later = reaped.later
+        if health_file:
+            with contextlib.suppress(OSError):  # its age then tells
+                health_file.touch()
 
     class Reaper(StartStopStep):  # type: ignore[misc]
         requires = ("celery.worker.consumer.tasks:Tasks",)
         timer: Any = None
 
         def start(self, consumer: Any) -> None:
-            self.timer = consumer.timer.call_repeatedly(config.lease_seconds / REAPS_PER_LEASE, reap)
+            pause = min(config.lease_seconds / REAPS_PER_LEASE, LONGEST_REAP_PAUSE)
+            self.timer = consumer.timer.call_repeatedly(pause, reap)
 
         def stop(self, consumer: Any) -> None:
             if self.timer:

@@ -1,8 +1,10 @@
-"""Job records and leases in Redis. The steps themselves are in records.lua; any may raise RedisError."""
+"""Job records and leases in Redis. The steps themselves are in the Lua files; any may raise RedisError."""
 
+import contextlib
+import itertools
 import secrets
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from importlib.resources import files
 from typing import Any, Literal, NamedTuple
 
 import orjson
@@ -10,21 +12,37 @@ import redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
+from saddlepath.errors import megabytes
+from saddlepath.language.text import parse_json
+from schemas.problems import ProblemError
+from workers.jobs.parts import Packed, pack, unpack
+from workers.storage import AUDIT_KEY, fault_of, later_format, script
 from workers.tasks import Answer, Task
 
 QUEUE = "saddlepath:jobs:queue"
+PARKED = "saddlepath:jobs:parked"
 REDIS_SECONDS = 5.0
 FORMAT_VERSION = 1
+# Jobs may take this share of Redis's memory. The rest stays for models, the audit trail and the cache.
+JOBS_SHARE = 0.75
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
 _TEXTS = ("id", "operation", "format", "status", "owner", "error")
-_NUMBERS = ("created", "started", "ended", "expires", "advanced", "pieces")
+_NUMBERS = ("created", "started", "ended", "expires", "needs", "advanced", "pieces")
+# In the order of KEYS in the Lua files, which say what each holds.
+_SETS = (
+    *("drafts", "sizes", "totals"),
+    *("active", "running", "expiring", "all", "parked", "waiting", "requests", "bytes", "queue"),
+    *("leases", "turns"),
+)
+_KEYS = [AUDIT_KEY, *(f"saddlepath:jobs:{name}" for name in _SETS)]
 
 
 @dataclass(frozen=True)
 class JobConfig:
     redis_url: str = field(repr=False)  # may hold a password
+    redis_bytes: int  # the server's memory, where it will not say
     solver: str  # the version whose results may be reused
     slots: int
     seconds: float  # the limit on computing time, summed over a job's pieces
@@ -35,6 +53,7 @@ class JobConfig:
     max_jobs: int
     max_jobs_per_key: int
     max_bytes_per_key: int
+    max_audit_events: int
     memory_mb: int
     limits: dict[str, int]
 
@@ -51,6 +70,7 @@ class JobRecord:
     started: float | None
     ended: float | None
     expires: float | None
+    needs: float | None  # the bytes that must be free, while it waits for room
     progress: float
 
 
@@ -67,7 +87,33 @@ class Lease:
     token: str
     attempt: int
     spent: float  # seconds of the job's work that has been kept
-    checkpoint: bytes  # the last that an earlier attempt saved, or empty
+    checkpoint: bytes  # the last that an earlier attempt saved, as stored, or empty
+    delivered: bool  # all pieces have their answers, and only the join is left
+
+
+class StoredAnswer(NamedTuple):
+    """An answer whose body is read from Redis as it is needed."""
+
+    head: Answer  # with no body
+    size: int
+    body: Iterator[bytes]
+
+    def whole(self) -> Answer:
+        return Answer(self.head.status, self.head.media_type, b"".join(self.body), self.head.code)
+
+
+class Usage(NamedTuple):
+    queued: int  # jobs that wait for a slot or for room
+    parked: int  # those that wait for room
+    held: int  # bytes
+    capacity: int  # bytes, or 0 for no limit
+    results: dict[str, int]  # their full size, by owner
+
+
+class Reaped(NamedTuple):
+    lapsed: list[Piece]
+    messages_lacking: int
+    later: int  # pieces of a later format, which are left waiting
 
 
 class QueueFull(Exception):
@@ -76,21 +122,51 @@ class QueueFull(Exception):
         self.limit = limit
 
 
+@dataclass
+class NoRoom(Exception):
+    size: int  # of the value, before compression
+    needs: int  # bytes that must be free
+    total: int  # the bytes that its job would then hold
+    capacity: int
+    refused: bool = False  # by Redis itself, although jobs had not used up their share
+
+    @property
+    def for_good(self) -> bool:
+        return 0 < self.capacity < self.total
+
+    def too_large(self, what: str) -> ProblemError:
+        detail = (
+            f"{what} is {megabytes(self.size)}, and even when compressed its job would take "
+            f"{megabytes(self.total)} of the store. All jobs together may take {megabytes(self.capacity)}."
+        )
+        hint = (
+            "Ask for fewer periods, variables or points. The operator can give Redis more memory "
+            "(SADDLEPATH_REDIS_MEMORY_MB for the embedded server)."
+        )
+        return ProblemError(422, "limit_exceeded", detail, hint, limit="redis_memory_mb")
+
+
 class MixedVersions(Exception):
     """A worker of another version has run a piece of this job."""
+
+
+def packed_answer(answer: Answer) -> Packed:
+    return pack(orjson.dumps([answer.status, answer.media_type, answer.code]), b"\n", answer.body)
 
 
 class JobStore:
     def __init__(self, config: JobConfig) -> None:
         self._config = config
-        self._redis = redis.Redis.from_url(
+        self._redis: Any = redis.Redis.from_url(
             config.redis_url,
             protocol=2,
             socket_timeout=REDIS_SECONDS,
             socket_connect_timeout=REDIS_SECONDS,
             retry=Retry(NoBackoff(), 0),  # a step may have run although its reply was lost
         )
-        self._script = self._redis.register_script(files(__package__).joinpath("records.lua").read_bytes())
+        self._script = self._redis.register_script(
+            script(__package__, "parts.lua", "records.lua", "leases.lua")
+        )
 
     def close(self) -> None:
         self._redis.close()
@@ -99,17 +175,19 @@ class JobStore:
         return bool(self._redis.ping())
 
     def create(self, task: Task, key: str, owner: str | None) -> tuple[JobRecord, bool]:
-        """The job for this request, and whether it is new."""
+        """The job for this request, and whether it is new. Raises QueueFull or NoRoom."""
         stored = {
             "version": FORMAT_VERSION,
             "operation": task.operation,
-            "request": task.request,
+            "request": orjson.Fragment(task.request_as_json()),
             "model_id": task.model_id,
-            "source": task.source,
+            "source": orjson.Fragment(task.source) if isinstance(task.source, bytes) else task.source,
         }
-        outcome, *record = self._step(
+        packed, capacity = pack(orjson.dumps(stored)), self._capacity()
+        outcome, *record = self._storing(
             "create",
-            orjson.dumps(stored),
+            packed,
+            {},
             id=secrets.token_hex(16),
             key=f"{key}:{owner or ''}",
             owner=owner or "",
@@ -117,7 +195,10 @@ class JobStore:
             format=task.format,
             max_jobs=self._config.max_jobs,
             max_jobs_per_key=self._config.max_jobs_per_key,
+            capacity=capacity,
         )
+        if outcome == b"full":
+            raise NoRoom(packed.size, packed.stored_size, packed.stored_size, capacity)
         if not record:
             raise QueueFull(outcome.decode())
         return _record(record[0]), outcome == b"created"
@@ -126,97 +207,171 @@ class JobStore:
         fields = self._step("get", id=job)
         return _record(fields) if fields else None
 
-    def answer(self, job: str) -> Answer | None:
-        packed = self._step("answer", id=job)
-        return _unpack(packed) if packed else None
+    def answer(self, job: str) -> StoredAnswer | None:
+        value = self._step("answer", id=job)
+        return self._answer(value) if value else None
 
     def page(self, owner: str | None, offset: int, limit: int) -> tuple[list[JobRecord], int]:
-        """Some of an owner's jobs, newest first, and how many there are."""
-        rows, total = self._step("list", owner=owner or "", first=str(offset), last=str(offset + limit - 1))
+        """Some of an owner's jobs, or with None of all jobs, newest first, and how many there are."""
+        rows, total = self._step("list", owner=owner, first=str(offset), last=str(offset + limit - 1))
         return [_record(fields) for fields in rows], total
 
-    def count_queued(self) -> int:
-        return int(self._step("count_queued"))
+    def usage(self) -> Usage:
+        queued, parked, held, sizes = self._step("usage")
+        results = {owner.decode(): int(size) for owner, size in zip(sizes[::2], sizes[1::2], strict=True)}
+        return Usage(queued, parked, held, self._capacity(), results)
 
-    def cancel(self, job: str) -> JobRecord | None:
-        fields = self._step("cancel", id=job)
+    def cancel(self, job: str, by: str | None) -> JobRecord | None:
+        fields = self._step("cancel", id=job, by=by)
         return _record(fields) if fields else None
 
-    def claim(self, piece: Piece) -> Lease | None:
-        """None if the piece is not waiting: the message is a duplicate, or the job has ended."""
-        return self._claim("claim", piece.job, number=piece.number)
+    def delete(self, job: str, by: str | None) -> bool:
+        """Forgets a job that has ended, with its result."""
+        return bool(self._step("delete", id=job, by=by))
+
+    def short_of_messages(self) -> bool:
+        return bool(self._step("short_of_messages"))
+
+    def claim(self, overdue: float | None = None) -> Lease | None:
+        """The piece whose turn it is. With `overdue`, one that has waited so long, of a key with no slot."""
+        return self._claim("claim", overdue=overdue)
 
     def claim_another(self, job: str) -> Lease | None:
-        """A piece that has had no message yet, for a worker that has just run one of the same job."""
-        return self._claim("claim_another", job)
+        """A piece that has not been in the queue yet, for a worker that has just run one of the same job."""
+        return self._claim("claim_another", id=job)
 
     def task(self, job: str) -> Task | None:
         """None once the job has ended."""
-        stored = self._step("task", id=job)
-        if not stored:
+        if not (stored := self._step("task", id=job)):
             return None
-        fields = orjson.loads(stored)
+        fields = parse_json(self.read(stored).decode())
+        if fields["version"] != FORMAT_VERSION:
+            raise later_format("job")
         return Task(fields["operation"], fields["request"], fields["model_id"], fields["source"])
 
-    def release_next(self, lease: Lease, pieces: int) -> Piece | None:
-        """Record how many pieces the job has, and let the next one wait for a worker."""
-        outcome = self._leased("release", lease, pieces=pieces)
+    def read(self, value: bytes) -> bytes:
+        """The whole of a value as it stands in a record."""
+        return b"".join(unpack(value, self._part)[1])
+
+    def piece_answer(self, piece: Piece) -> Answer | None:
+        value = self._step("piece_answer", id=piece.job, number=piece.number)
+        return self._answer(value).whole() if value else None
+
+    def release_next(self, lease: Lease, pieces: int) -> bool:
+        """Records how many pieces the job has. True if that lets the next one wait for a slot."""
+        outcome = self._step("release", **_holder(lease), pieces=pieces)
         if outcome == b"mixed":
             raise MixedVersions
-        return Piece(lease.piece.job, outcome) if outcome else None
+        return bool(outcome)
 
     def renew(self, lease: Lease, progress: float) -> bool:
         """False if the job has ended or the piece has gone to another worker."""
-        return bool(self._leased("renew", lease, part=progress))
+        return bool(self._step("renew", **_holder(lease), part=progress))
 
-    def save_checkpoint(self, lease: Lease, state: bytes, seconds: float) -> bool:
+    def save_checkpoint(self, lease: Lease, state: Packed, seconds: float) -> bool:
         """Keeps the state that this attempt reached after `seconds`, unless the lease is lost."""
-        return bool(self._leased("save_checkpoint", lease, state, seconds=seconds))
+        job = {"id": lease.piece.job}
+        return bool(self._storing("save_checkpoint", state, job, **_holder(lease), seconds=seconds))
 
-    def deliver(self, lease: Lease, answer: Answer, seconds: float) -> list[Answer]:
-        """Store a piece's answer. The last piece to arrive gets all of them, in order."""
-        answers = self._leased("deliver", lease, _pack(answer), seconds=seconds)
-        return [_unpack(packed) for packed in answers or []]
+    def deliver(self, lease: Lease, answer: Packed, seconds: float) -> bool:
+        """Stores a piece's answer. True if it was the last, whose holder then joins them."""
+        job = {"id": lease.piece.job}
+        return bool(self._storing("deliver", answer, job, **_holder(lease), seconds=seconds))
 
-    def finish(self, lease: Lease, answer: Answer) -> bool:
-        """End the job with this answer, unless the lease is lost."""
-        error = "" if answer.status < 400 else answer.code
-        most = self._config.max_bytes_per_key
-        return bool(self._leased("finish", lease, _pack(answer), error=error, max_bytes=most))
+    def finish(self, lease: Lease, answer: Packed, error: str = "") -> bool:
+        """Ends the job with this answer, unless the lease is lost. `error` is the code of a failure."""
+        result = {"result_size": answer.size, "max_bytes": self._config.max_bytes_per_key}
+        job = {"id": lease.piece.job, **result}
+        return bool(self._storing("finish", answer, job, **_holder(lease), **result, error=error))
 
-    def give_back(self, lease: Lease, *, blameless: bool) -> bool:
+    def give_back(self, lease: Lease, *, blameless: bool, long: bool = False) -> bool:
         """Whether the piece waits again. A blameless attempt does not count as a try."""
-        return bool(self._leased("give_back", lease, blameless=blameless))
+        return bool(self._step("give_back", **_holder(lease), blameless=blameless, long=long))
 
-    def reap(self) -> list[Piece]:
-        """Forget expired jobs, and name the pieces that need a new message."""
-        names = (name.decode().split(":") for name in self._step("reap", queue=QUEUE))
-        return [Piece(job, int(number)) for job, number in names]
+    def park(self, lease: Lease, lack: NoRoom, seconds: float) -> bool:
+        """Lets the job wait for room, after an attempt of `seconds`. False if it has waited long enough."""
+        about = {"needs": lack.needs, "refused": lack.refused, "seconds": seconds}
+        return bool(self._step("park", **_holder(lease), **about, blameless=True))
 
-    def _claim(self, step: str, job: str, **arguments: Any) -> Lease | None:
+    def reap(self) -> Reaped:
+        """Forgets expired jobs, and lets the pieces that lost their worker or have room now wait again."""
+        names, lacking, later = self._step("reap", capacity=self._capacity())
+        pieces = (name.decode().split(":") for name in names)
+        return Reaped([Piece(job, int(number)) for job, number in pieces], lacking, later)
+
+    def _capacity(self) -> int:
+        try:
+            memory = int(self._redis.info("memory")["maxmemory"])
+        except redis.ResponseError:  # INFO may be denied or renamed
+            memory = self._config.redis_bytes
+        # A limit below what an empty server takes is a way to stop writes for a while, not a size.
+        return int(memory * JOBS_SHARE) if memory >= 2**20 else 0
+
+    def _claim(self, step: str, **arguments: Any) -> Lease | None:
         token = secrets.token_hex(8)
-        claimed = self._step(step, id=job, token=token, **arguments)
-        if not claimed:
+        if not (claimed := self._step(step, token=token, **arguments)):
             return None
-        number, attempt, spent, checkpoint = claimed
-        return Lease(Piece(job, number), token, attempt, float(spent), checkpoint)
+        job, number, attempt, spent, checkpoint, delivered = claimed
+        return Lease(Piece(job.decode(), number), token, attempt, float(spent), checkpoint, bool(delivered))
 
-    def _leased(self, step: str, lease: Lease, payload: bytes = b"", **arguments: Any) -> Any:
-        job, number = lease.piece
-        return self._step(step, payload, id=job, number=number, token=lease.token, **arguments)
+    def _part(self, name: str, index: int) -> bytes | None:
+        part: bytes | None = self._redis.lindex(f"saddlepath:parts:{name}", index)
+        return part
 
-    def _step(self, step: str, payload: bytes = b"", **arguments: Any) -> Any:
+    def _answer(self, value: bytes) -> StoredAnswer:
+        size, slices = unpack(value, self._part)
+        head, _, start = next(slices).partition(b"\n")
+        status, media_type, code = orjson.loads(head)
+        body = itertools.chain([start], slices)
+        return StoredAnswer(Answer(status, media_type, b"", code), size - len(head) - 1, body)
+
+    def _storing(self, step: str, value: Packed, job: dict[str, Any], /, **arguments: Any) -> Any:
+        """A step that keeps a value, after its parts have been written. `job` is for `steps.reserve`."""
+        size, name = value.stored_size, secrets.token_hex(16)
+        try:
+            if not value.parts:
+                return self._step(step, value.small, **arguments)
+            capacity = self._capacity()
+            if lack := self._step("reserve", draft=name, size=size, capacity=capacity, **job):
+                if lack == b"ended":
+                    return None
+                raise NoRoom(value.size, lack[0], lack[1], capacity)
+            for part in value.parts:
+                self._step("append", part, draft=name)
+            return self._step(step, value.reference(name), parts=name, count=len(value.parts), **arguments)
+        except redis.RedisError as error:
+            if value.parts:
+                with contextlib.suppress(redis.RedisError):  # or else the reaper does it
+                    self._step("discard", draft=name)
+            if fault_of(error) == "full":
+                raise NoRoom(value.size, size, size, 0, refused=True) from None
+            raise
+
+    def _step(self, step: str, payload: bytes = b"", /, **arguments: Any) -> Any:
         config = self._config
-        arguments.update(
+        given = {name: value for name, value in arguments.items() if value is not None}
+        given.update(
             fields=_TEXTS + _NUMBERS,
             keep=config.keep_seconds,
             lease=config.lease_seconds,
             solver=config.solver,
+            max_events=config.max_audit_events,
         )
-        return self._script(args=[step, orjson.dumps(arguments), payload])
+        try:
+            return self._script(_KEYS, [step, orjson.dumps(given), payload])
+        except redis.ResponseError as error:
+            if fault_of(error) == "read_only":  # after a failover, the server's name may lead elsewhere
+                self._redis.connection_pool.disconnect(inuse_connections=False)
+            raise
 
 
-def _record(values: list[bytes | None]) -> JobRecord:
+def _holder(lease: Lease) -> dict[str, Any]:
+    return {"id": lease.piece.job, "number": lease.piece.number, "token": lease.token}
+
+
+def _record(values: list[bytes | None] | bytes) -> JobRecord:
+    if isinstance(values, bytes):
+        raise later_format("job")
     fields: dict[str, Any] = {}
     for name, value in zip(_TEXTS + _NUMBERS, values, strict=True):
         fields[name] = None if not value else value.decode() if name in _TEXTS else float(value)
@@ -224,13 +379,3 @@ def _record(values: list[bytes | None]) -> JobRecord:
     return JobRecord(
         **fields, progress=1.0 if fields["status"] == "succeeded" else min(round(share, 4), 0.99)
     )
-
-
-def _pack(answer: Answer) -> bytes:
-    return orjson.dumps([answer.status, answer.media_type, answer.code]) + b"\n" + answer.body
-
-
-def _unpack(packed: bytes) -> Answer:
-    head, _, body = packed.partition(b"\n")
-    status, media_type, code = orjson.loads(head)
-    return Answer(status, media_type, body, code)

@@ -1,8 +1,9 @@
-"""One slot of a job worker: it claims a piece, runs it in a compute child and delivers the answer."""
+"""Runs a piece of a job in a compute child, and stores its answer."""
 
 import contextlib
 import dataclasses
 import logging
+import math
 import threading
 import time
 from collections import deque
@@ -12,10 +13,13 @@ from typing import TypeVar
 
 from redis import RedisError
 
+from saddlepath.errors import megabytes
 from schemas.operations import OPERATIONS
 from schemas.problems import ProblemError
-from workers.jobs.records import JobConfig, JobStore, Lease, MixedVersions, Piece
+from workers.jobs.parts import pack
+from workers.jobs.records import JobConfig, JobStore, Lease, MixedVersions, NoRoom, Piece, packed_answer
 from workers.runtime.child import Child, ChildDied, TimeLimitReached
+from workers.storage import fault_of
 from workers.tasks import Answer, Task, as_answer
 
 RENEW_SECONDS = 0.25
@@ -31,16 +35,21 @@ class Interrupted(Exception):
     """The job has ended, the piece has gone to another worker, or this worker is stopping."""
 
 
+class NotShort(Exception):
+    """The piece needs more time than this runner gives to one."""
+
+
 def split(task: Task) -> list[Task]:
     """The pieces of a job. An operation that declares no way to split it is one piece."""
     operation = OPERATIONS.get(task.operation)
     if not operation or not operation.split:
-        return [task]
+        # As text, a large matrix takes a fraction of the memory, both here and on its way to the child.
+        return [dataclasses.replace(task, request={}, packed=task.request_as_json())]
     return [dataclasses.replace(task, request=request) for request in operation.split(task.request)]
 
 
-def joining(task: Task, answers: Sequence[Answer]) -> Task:
-    return Task(task.operation, {"results": [answer.body for answer in answers]}, step="join")
+def joining(operation: str, answers: Sequence[Answer]) -> Task:
+    return Task(operation, {"results": [answer.body for answer in answers]}, step="join")
 
 
 class Heartbeat(threading.Thread):
@@ -55,93 +64,136 @@ class Heartbeat(threading.Thread):
         self.unsaved: deque[tuple[Lease, bytes, float]] = deque(maxlen=1)  # only the newest matters
 
     def run(self) -> None:
+        saving = None
         while not self.finished.wait(RENEW_SECONDS):
             lease = self.lease
             # Work goes on without Redis; whether the lease still holds is known when it returns.
             with contextlib.suppress(RedisError):
                 if not self._store.renew(lease, self.progress):
                     self.lost = lease
-                if self.unsaved:
-                    self._store.save_checkpoint(*self.unsaved.pop())
+            if self.unsaved and not (saving and saving.is_alive()):
+                # A large checkpoint takes longer to store than a lease lasts.
+                saving = threading.Thread(target=self._save, args=self.unsaved.pop(), daemon=True)
+                saving.start()
+
+    def _save(self, lease: Lease, state: bytes, seconds: float) -> None:
+        with contextlib.suppress(RedisError, NoRoom):
+            self._store.save_checkpoint(lease, pack(state), seconds)
 
 
 class Runner:
     def __init__(
-        self, config: JobConfig, send: Callable[[Piece], None], stopping: Callable[[], bool]
+        self,
+        config: JobConfig,
+        store: JobStore,
+        wake: Callable[[], None],
+        stopping: Callable[[], bool],
+        longest_piece: float = math.inf,
     ) -> None:
-        self._config, self._send, self._stopping = config, send, stopping
-        self._store = JobStore(config)
+        """`wake` tells other slots that a piece waits. One that passes `longest_piece` is handed back."""
+        self._config, self._store, self._wake, self._stopping = config, store, wake, stopping
+        self._longest_piece = longest_piece
         self._child: Child | None = None
         self._plan = lru_cache(JOBS_REMEMBERED)(self._read_plan)
 
-    def run(self, piece: Piece) -> None:
+    def run(self, lease: Lease) -> None:
         """May raise RedisError. The piece is then either still waiting or leased, and the reaper finds it."""
-        if self._stopping():
-            self._send(piece)
-        elif lease := self._store.claim(piece):
-            heartbeat = Heartbeat(self._store, lease)
-            heartbeat.start()
-            try:
-                self._take_turn(heartbeat)
-            except (Interrupted, SystemExit) as cause:  # SystemExit is a SIGTERM sent to this very process
-                if self._give_back(heartbeat.lease, blameless=True):
-                    log.info("piece handed back", extra=_about(heartbeat.lease))
-                if isinstance(cause, SystemExit):
-                    raise
-            finally:
-                heartbeat.finished.set()
+        heartbeat = Heartbeat(self._store, lease)
+        heartbeat.start()
+        try:
+            self._take_turn(heartbeat)
+        except (Interrupted, NotShort, SystemExit) as cause:  # SystemExit is a SIGTERM to this very process
+            if self._give_back(heartbeat.lease, blameless=True, long=isinstance(cause, NotShort)):
+                log.info("piece handed back", extra=_about(heartbeat.lease))
+            if isinstance(cause, SystemExit):
+                raise
+        finally:
+            heartbeat.finished.set()
+
+    def forget_tasks(self) -> None:
+        self._plan.cache_clear()
+
+    def close(self) -> None:
+        """Ends the child. The next piece starts another."""
+        if self._child:
+            self._child.close()
+            self._child = None
 
     def _take_turn(self, heartbeat: Heartbeat) -> None:
-        """Stays with one job for a while, since a message costs as much as a short piece does."""
-        first, turn_ends = heartbeat.lease, time.monotonic() + TURN_SECONDS
+        """Stays with one job for a while, since its task and its compiled model are at hand."""
+        first, started = heartbeat.lease, time.monotonic()
         try:
             while not (answer := self._work(heartbeat.lease, heartbeat, from_queue=heartbeat.lease is first)):
-                if self._stopping() or time.monotonic() > turn_ends:
+                if self._stopping() or time.monotonic() > started + TURN_SECONDS:
                     return
                 if not (lease := self._store.claim_another(first.piece.job)):
                     return
                 heartbeat.progress, heartbeat.lease = 0.0, lease
+            self._finish(heartbeat.lease, answer)
         except ChildDied:
             log.warning("compute process died", extra=_about(heartbeat.lease))
             self._give_back(heartbeat.lease, blameless=False)
-            return
         except ProblemError as problem:
-            answer = as_answer(problem)
-        if self._retrying(partial(self._store.finish, heartbeat.lease, answer)):
-            log.info("job ended", extra=_about(heartbeat.lease, outcome=answer.code))
+            self._finish(heartbeat.lease, as_answer(problem))
+        except NoRoom as lack:
+            self._wait_for_room(heartbeat.lease, lack, time.monotonic() - started)
 
     def _work(self, lease: Lease, heartbeat: Heartbeat, from_queue: bool) -> Answer | None:
         """The answer of the whole job, if this piece settles it."""
         if lease.attempt > self._config.tries:
             raise self._crashed()
         log.info("piece started", extra=_about(lease, resumed=bool(lease.checkpoint)))
-        task, pieces = self._retrying(lambda: self._plan(lease.piece.job))
+        pieces = self._retrying(lambda: self._plan(lease.piece.job))
         if from_queue:
             self._release_next(lease, len(pieces))
-        piece = dataclasses.replace(pieces[lease.piece.number], checkpoint=lease.checkpoint)
-        answer, seconds = self._compute(piece, lease, heartbeat, self._config.seconds - lease.spent)
-        if answer.status >= 400:
-            return answer
-        answers = self._retrying(lambda: self._store.deliver(lease, answer, seconds))
-        if len(answers) < 2:
-            return answers[0] if answers else None
+        if not lease.delivered or len(pieces) == 1:
+            checkpoint = self._retrying(lambda: self._store.read(lease.checkpoint))
+            piece = dataclasses.replace(pieces[lease.piece.number], checkpoint=checkpoint)
+            answer, seconds = self._compute(piece, lease, heartbeat, self._config.seconds - lease.spent)
+            if answer.status >= 400 or len(pieces) == 1:
+                return answer
+            if not self._retrying(partial(self._store.deliver, lease, packed_answer(answer), seconds)):
+                return None
+        answers = [self._piece_answer(Piece(lease.piece.job, number)) for number in range(len(pieces))]
         # The work is done by now, so the time that it took must not cost the job its result.
-        return self._compute(joining(task, answers), lease, heartbeat, self._config.seconds)[0]
+        return self._compute(joining(pieces[0].operation, answers), lease, heartbeat, self._config.seconds)[0]
 
-    def _read_plan(self, job: str) -> tuple[Task, list[Task]]:
+    def _finish(self, lease: Lease, answer: Answer) -> None:
+        error = "" if answer.status < 400 else answer.code
+        if self._retrying(partial(self._store.finish, lease, packed_answer(answer), error)):
+            log.info("job ended", extra=_about(lease, outcome=answer.code))
+
+    def _wait_for_room(self, lease: Lease, lack: NoRoom, seconds: float) -> None:
+        """The job waits without its slot, which others can use, and computes the piece again later."""
+        if lack.for_good:
+            self._finish(lease, as_answer(lack.too_large("The result")))
+        elif self._retrying(lambda: self._store.park(lease, lack, seconds)):
+            log.warning("a job waits for room in the store", extra=_about(lease, bytes=lack.needs))
+        else:
+            detail = f"The result is {megabytes(lack.size)}, and no room for it came free in the store."
+            hint = "Delete results or models, and submit it again."
+            self._finish(lease, as_answer(ProblemError(503, "storage_unavailable", detail, hint)))
+
+    def _read_plan(self, job: str) -> list[Task]:
         task = self._store.task(job)
         if task is None:
             raise Interrupted
-        return task, split(task)
+        return split(task)
+
+    def _piece_answer(self, piece: Piece) -> Answer:
+        answer = self._retrying(lambda: self._store.piece_answer(piece))
+        if answer is None:
+            raise Interrupted
+        return answer
 
     def _release_next(self, lease: Lease, pieces: int) -> None:
         try:
-            following = self._retrying(lambda: self._store.release_next(lease, pieces))
+            released = self._retrying(lambda: self._store.release_next(lease, pieces))
         except MixedVersions:
             detail = "Workers of different versions took pieces of this job, and their numbers are not mixed."
             raise ProblemError(503, "worker_failed", detail, "Submit it again after the upgrade.") from None
-        if following:
-            self._send(following)
+        if released:
+            self._wake()
 
     def _compute(
         self, task: Task, lease: Lease, heartbeat: Heartbeat, seconds_left: float
@@ -157,28 +209,28 @@ class Runner:
         if seconds_left <= 0:
             raise self._out_of_time()
         if self._child and not self._child.alive:
-            self._child.close()
-            self._child = None
+            self.close()
         self._child = self._child or Child(self._config.limits, self._config.memory_mb)
         started = time.monotonic()
         try:
-            return self._child.run(task, seconds_left, watch, keep), time.monotonic() - started
+            answer = self._child.run(task, min(seconds_left, self._longest_piece), watch, keep)
         except TimeLimitReached:
-            raise self._out_of_time() from None
+            raise (NotShort() if self._longest_piece < seconds_left else self._out_of_time()) from None
+        return answer, time.monotonic() - started
 
-    def _give_back(self, lease: Lease, *, blameless: bool) -> bool:
-        waits = self._store.give_back(lease, blameless=blameless)
+    def _give_back(self, lease: Lease, *, blameless: bool, long: bool = False) -> bool:
+        waits = self._store.give_back(lease, blameless=blameless, long=long)
         if waits:
-            self._send(lease.piece)
+            self._wake()
         return waits
 
     def _retrying(self, step: Callable[[], T]) -> T:
-        """Waits for Redis to return, so that finished work is not thrown away."""
+        """Waits for Redis to return or to take writes again, so that finished work is not thrown away."""
         while True:
             try:
                 return step()
-            except RedisError:
-                if self._stopping():
+            except RedisError as error:
+                if self._stopping() or fault_of(error) == "refused":
                     raise
                 time.sleep(RENEW_SECONDS)
 

@@ -89,9 +89,16 @@ class TimeLimitReached(ProblemError):
         )
 
 
-def framed(message: object) -> bytes:
+def framed(message: object) -> list[bytes]:
+    """A small message is one string, for one system call. A large one is not copied to make it so."""
     data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
-    return LENGTH.pack(len(data)) + data
+    length = LENGTH.pack(len(data))
+    return [length + data] if len(data) < 2**16 else [length, data]
+
+
+def send(channel: socket.socket, message: object) -> None:
+    for data in framed(message):
+        channel.sendall(data)
 
 
 def receive(channel: socket.socket) -> Any:
@@ -113,13 +120,15 @@ def _read(channel: socket.socket, length: int) -> bytearray:
 class Child:
     """Starts at once and loads in the background. Once it is not `alive`, make another."""
 
-    def __init__(self, limits: Mapping[str, int], memory_limit_mb: int) -> None:
+    def __init__(
+        self, limits: Mapping[str, int], memory_limit_mb: int, program: str = "workers.runtime.compute"
+    ) -> None:
         self.channel, theirs = socket.socketpair()
         self._ready = False
         inherited = {name: text for name, text in os.environ.items() if not name.startswith("SADDLEPATH_")}
         arguments = (str(theirs.fileno()), str(memory_limit_mb), orjson.dumps(dict(limits)).decode())
         with theirs:
-            command = python_module("workers.runtime.compute", *arguments)
+            command = python_module(program, *arguments)
             self.process = spawn(command, inherited | ONE_THREAD, [theirs.fileno()])
 
     @property
@@ -163,7 +172,7 @@ class Child:
 
     def _send(self, message: object) -> None:
         try:
-            self.channel.sendall(framed(message))
+            send(self.channel, message)
         except OSError:
             raise ChildDied from None
 

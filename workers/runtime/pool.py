@@ -24,8 +24,10 @@ from workers.tasks import Answer, ModelMissing, Task
 
 log = logging.getLogger(__name__)
 
-SourceLoader = Callable[[], Awaitable[dict[str, Any]]]
+SourceLoader = Callable[[], Awaitable[bytes]]
 REMEMBERED_MODELS = 1024
+# A task that nobody awaits any more may run on for this long, which is cheaper than replacing its child.
+ABANDONED_SECONDS = 1.0
 RETRY_SOON = {"Retry-After": "1"}
 
 
@@ -60,13 +62,17 @@ class Worker(asyncio.Protocol):
     async def start(self) -> None:
         loop = asyncio.get_running_loop()
         self._transport, _ = await loop.create_unix_connection(lambda: self, sock=self.child.channel)
-        await self._next_reply(START_TIME_LIMIT)
+        try:
+            await self._next_reply(START_TIME_LIMIT)
+        finally:
+            self._reply.cancel()  # nobody would read its failure, if the start is given up
 
     async def ask(self, task: Task, time_limit: float) -> Answer | ModelMissing:
         if self.gone.is_set():
             raise NeverStarted
         self._reply = asyncio.get_running_loop().create_future()
-        self._transport.write(framed((task, time_limit)))
+        for data in framed((task, time_limit)):
+            self._transport.write(data)
         outcome: Answer | ModelMissing = await self._next_reply(time_limit)
         if isinstance(outcome, Answer) and _ran_out_of_memory(outcome):
             self.exit_reason = "out_of_memory"  # what it still holds might starve the next task too
@@ -75,22 +81,37 @@ class Worker(asyncio.Protocol):
             self.models[task.model_id] = None
         return outcome
 
+    @property
+    def working(self) -> bool:
+        return not self._reply.done()
+
+    def abandon(self, then: Callable[[], None]) -> None:
+        """Lets the task run on briefly, or stops it: its late answer must not pass for that of the next."""
+
+        def stop() -> None:
+            self.exit_reason = "abandoned"
+            self.stop()
+
+        def ended(reply: asyncio.Future[Any]) -> None:
+            timer.cancel()
+            if not reply.exception():
+                then()
+
+        timer = asyncio.get_running_loop().call_later(ABANDONED_SECONDS, stop)
+        self._reply.add_done_callback(ended)
+
     def stop(self) -> None:
         self.gone.set()
         self.child.kill()
 
     async def _next_reply(self, time_limit: float) -> Any:
-        try:
-            async with asyncio.timeout(time_limit):
-                return await self._reply
-        except TimeoutError:
+        await asyncio.wait([self._reply], timeout=time_limit)
+        if not self._reply.done():
             self.exit_reason = "out_of_time"
             self.stop()
-            raise TimeLimitReached(time_limit) from None
-        except asyncio.CancelledError:
-            # Its late answer must never be taken for that of the next task.
-            self.stop()
-            raise
+            self._reply.cancel()
+            raise TimeLimitReached(time_limit)
+        return self._reply.result()
 
     def data_received(self, data: bytes) -> None:
         self._buffer += data
@@ -111,9 +132,15 @@ class Worker(asyncio.Protocol):
 
 
 class Pool:
-    def __init__(self, size: int, make_child: Callable[[], Child], bounds: PoolLimits) -> None:
+    def __init__(
+        self, size: int, make_child: Callable[[], Child], bounds: PoolLimits, *, on_demand: bool = False
+    ) -> None:
+        """With `on_demand`, the children start when the first task comes."""
+        self._wanted = asyncio.Event()
+        if not on_demand:
+            self._wanted.set()
         self.size, self._make_child, self._bounds = size, make_child, bounds
-        self.restarts = {"died": 0, "out_of_time": 0, "out_of_memory": 0}
+        self.restarts = {"died": 0, "out_of_time": 0, "out_of_memory": 0, "abandoned": 0}
         self.sources_sent = 0
         # Whether the first child to report could start.
         self.started: asyncio.Future[bool] = asyncio.get_running_loop().create_future()
@@ -149,6 +176,7 @@ class Pool:
 
     async def run(self, task: Task, owner: str | None, load_source: SourceLoader | None = None) -> Answer:
         """`load_source` gives the source of a task that names a model and lacks it. Raises ProblemError."""
+        self._wanted.set()
         for _ in range(self.size):
             with contextlib.suppress(NeverStarted):
                 return await self._run_once(task, owner, load_source)
@@ -169,9 +197,13 @@ class Pool:
                 raise outcome
             return outcome
         finally:
-            self._release(worker)
+            if worker.working:
+                worker.abandon(lambda: self._release(worker))
+            else:
+                self._release(worker)
 
     async def _keep_one(self) -> None:
+        await self._wanted.wait()
         while True:
             started = False
             try:

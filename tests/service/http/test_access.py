@@ -1,16 +1,13 @@
 import pytest
 
 from schemas.problems import ProblemError
-from service.http.access import Access, read_keys
+from service.http.access import Access
+from service.http.keyring import Keyring
 from service.settings import Settings, SetupError
-from tests.serving import start_service, wait_for
+from tests.serving import bearer, start_service, wait_for
 from tests.small_models import check_problem, forward_model
 
 ANN, BOB = "ann-0123456789abcdef", "bob=0123456789abcdef=="
-
-
-def bearer(key):
-    return {"Authorization": f"Bearer {key}"}
 
 
 @pytest.fixture(scope="module")
@@ -58,16 +55,16 @@ def test_versions_record_who_made_them_and_keys_stay_out_of_logs_and_workers(key
 @pytest.mark.parametrize("keys", [ANN, "ann:0123456789", f"ann:{ANN},bob:{ANN}", f"ann:{ANN} x", " , "])
 def test_bad_keys_stop_the_start_without_being_quoted(keys):
     with pytest.raises(SetupError) as refusal:
-        read_keys(Settings(api_keys=keys))
+        Keyring(Settings(api_keys=keys))
     assert "0123456789" not in str(refusal.value)
 
 
 def test_an_empty_or_missing_key_file_does_not_open_the_service(tmp_path):
     with pytest.raises(SetupError, match="Cannot read"):
-        read_keys(Settings(api_keys_file=tmp_path / "keys"))
+        Keyring(Settings(api_keys_file=tmp_path / "keys"))
     (tmp_path / "keys").write_text("# none yet\n")
     with pytest.raises(SetupError, match="holds no key"):
-        read_keys(Settings(api_keys_file=tmp_path / "keys"))
+        Keyring(Settings(api_keys_file=tmp_path / "keys"))
 
 
 @pytest.mark.parametrize("address", ["0.0.0.0", "::", "192.0.2.1"])
@@ -102,6 +99,6 @@ def test_without_keys_its_own_page_is_served(api, host):
 def test_a_listed_name_works_behind_a_proxy_but_not_from_another_port():
     access = Access(Settings(allowed_hosts="dsge.bank.example, other.bank.example"))
     for host in (b"dsge.bank.example", b"127.0.0.1:8000"):
-        assert access.admit("/v1/solve", {b"host": host, b"origin": b"https://dsge.bank.example"}) is None
+        assert access.admit("/v1/solve", {b"host": host, b"origin": b"https://dsge.bank.example"}).is_admin
         with pytest.raises(ProblemError):
             access.admit("/v1/solve", {b"host": host, b"origin": b"https://dsge.bank.example:8443"})

@@ -3,8 +3,12 @@
 import contextlib
 import http.client
 import json
+import socket
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
+import httpx
+import psutil
 import pytest
 
 from tests.serving import is_gone, start_service, wait_for
@@ -64,6 +68,105 @@ def test_a_large_body_is_refused_before_it_ends(tight, streamed):
         response = wire.getresponse()
         assert response.status == 413
         assert b"SADDLEPATH_MAX_BODY_BYTES" in response.read()
+
+
+def address(service):
+    return httpx.URL(service.url).host, httpx.URL(service.url).port
+
+
+@pytest.mark.parametrize(
+    "headers", [b"X: " + b"a" * 2**25, (b"X: " + b"a" * 4096 + b"\r\n") * 1024], ids=["one", "many"]
+)
+def test_large_headers_are_refused_before_they_end(tight, headers):
+    with socket.create_connection(address(tight), 60) as wire:
+        wire.sendall(b"GET /healthz HTTP/1.1\r\n" + headers)
+        with contextlib.closing(http.client.HTTPResponse(wire)) as response:
+            response.begin()
+            assert (response.status, json.load(response)["limit"]) == (431, "max_header_bytes")
+
+
+def test_the_limit_on_headers_is_for_each_request_and_counts_no_body(tight):
+    body = json.dumps({"model": forward_model(0.5)}) + " " * 150_000
+    for _ in range(3):
+        check_solution(tight.client.post("/v1/solve", content=body, headers={"Cookie": "a" * 60_000}), 0.5)
+
+
+def send_solve(service, model):
+    """A connection that has sent a request, and reads no answer."""
+    wire = http.client.HTTPConnection(*address(service), timeout=60)
+    wire.request("POST", "/v1/solve", json.dumps({"model": model}), dict(service.client.headers))
+    return wire
+
+
+def test_work_is_dropped_when_its_last_caller_hangs_up(tight):
+    def gone():
+        return tight.metric("saddlepath_requests_total", code="client_gone")
+
+    dropped, shared, before = forward_model(), forward_model(), gone()
+    with worker_held(tight) as threads:
+        threads.submit(solve_fresh, tight.client)
+        wait_for(lambda: tight.metric("saddlepath_workers_busy") == 1)
+        wires = [send_solve(tight, model) for model in (dropped, shared)]
+        wait_for(lambda: tight.metric("saddlepath_queue_depth") == 2)
+        patient = send_solve(tight, shared)
+        tight.client.get("/healthz")
+        for wire in wires:
+            wire.close()
+        wait_for(lambda: gone() == before + 2 and tight.metric("saddlepath_queue_depth") == 1)
+    with contextlib.closing(patient):
+        assert patient.getresponse().status == 200
+    assert tight.client.post("/v1/solve", json={"model": dropped}).headers["x-cache"] == "miss"
+
+
+@pytest.mark.parametrize("ends_soon", [True, False])
+def test_work_in_progress_is_stopped_when_its_caller_hangs_up_unless_it_ends_soon(tight, ends_soon):
+    def counts():
+        gone = tight.metric("saddlepath_requests_total", code="client_gone")
+        return gone, tight.metric("saddlepath_worker_restarts_total", reason="abandoned")
+
+    solve_fresh(tight.client)
+    [child], (gone, stopped) = tight.children("workers.runtime.compute"), counts()
+    child.suspend()
+    with contextlib.closing(send_solve(tight, forward_model())):
+        wait_for(lambda: tight.metric("saddlepath_workers_busy") == 1)
+    wait_for(lambda: counts()[0] > gone)
+    if ends_soon:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            child.resume()
+    solve_fresh(tight.client)  # and it does not get the other's answer
+    assert ends_soon or (is_gone(child) and counts()[1] == stopped + 1)
+
+
+def test_a_large_body_is_read_by_another_process_while_small_ones_are_answered(tight):
+    def padded(request):
+        return tight.client.post("/v1/solve", content=json.dumps(request) + " " * 300_000)
+
+    request = {"model": forward_model(0.375)}
+    check_solution(padded(request), 0.375)
+    assert tight.client.post("/v1/solve", json=request).headers["x-cache"] == "hit"
+    assert (
+        padded({"model": "absent", "irff": {}}).content
+        == tight.client.post("/v1/solve", json={"model": "absent", "irff": {}}).content
+    )
+    [reader] = tight.children("service.requests.reader")
+    with ThreadPoolExecutor(1) as threads:
+        reader.suspend()
+        large = threads.submit(padded, {"model": forward_model(0.25)})
+        solve_fresh(tight.client)
+        assert not large.done()
+        reader.resume()
+        check_solution(large.result(), 0.25)
+
+
+@pytest.mark.skipif("sys.platform != 'linux'", reason="reads /proc")
+def test_a_large_body_takes_few_times_its_size_in_the_api_process(tight):
+    def peak():
+        return int(Path(f"/proc/{tight.process.pid}/status").read_text().split("VmHWM:")[1].split()[0]) * 1024
+
+    body = json.dumps({"system": {"form": "klein", "A0": [[0] * 2200] * 2200}}, separators=(",", ":"))
+    resident = psutil.Process(tight.process.pid).memory_info().rss
+    check_problem(tight.client.post("/v1/solve", content=body), 422, "invalid_request")
+    assert peak() - resident < 10 * len(body)
 
 
 def test_a_limit_reaches_the_workers_and_its_refusal_is_not_cached(tight):

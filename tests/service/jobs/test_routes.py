@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 from datetime import datetime, timedelta
 
 import pytest
@@ -84,5 +85,30 @@ def test_an_unknown_job_is_not_found(api, name):
         api.get(f"/v1/jobs/{name}"),
         api.get(f"/v1/jobs/{name}/result"),
         api.delete(f"/v1/jobs/{name}"),
+        api.delete(f"/v1/jobs/{name}/result"),
     ]
-    assert [(reply.status_code, reply.json()["code"]) for reply in replies] == [(404, "not_found")] * 3
+    assert [(reply.status_code, reply.json()["code"]) for reply in replies] == [(404, "not_found")] * 4
+
+
+def test_a_deleted_result_is_gone_and_is_computed_anew(api):
+    request = solve_request()
+    job = submit(api, "solve", request)
+    answer = result(api, job).content
+    assert api.delete(f"{job}/result").status_code == 204
+    assert [api.get(path).status_code for path in (job, f"{job}/result")] == [404, 404]
+    again = submit(api, "solve", request)
+    assert (again != job, result(api, again).content) == (True, answer)
+
+
+def test_a_large_request_for_a_stored_model_runs_as_a_job_and_comes_in_each_format(api):
+    model = api.post("/v1/models", content=json.dumps(fresh_model()) + " " * 300_000).json()["id"]
+    draws = [{"alpha": 0.2 + step / 1000} for step in range(300)]
+    report = [{"steady_state": f"k * {factor}"} for factor in range(1, 61)]
+    body = json.dumps({"model": model, "draws": draws, "report": report}) + " " * 300_000
+    job = api.post("/v1/sweep", content=body).headers["location"]
+    reply = result(api, job)
+    assert int(reply.headers["content-length"]) == len(reply.content) > 200_000
+    assert [row[1] for row in reply.json()["values"]] == pytest.approx(
+        [2 * capital(**draw) for draw in draws]
+    )
+    assert len(result(api, job, params={"format": "csv"}).text.splitlines()) == 301

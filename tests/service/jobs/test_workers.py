@@ -21,9 +21,10 @@ from tests.jobs import (
     sweep_request,
 )
 from tests.manual import COMMAND
-from tests.serving import is_gone, wait_for
+from tests.serving import free_port, is_gone, wait_for
+from tests.small_models import check_problem, check_simulation, simulation
 from workers.jobs.broker import make_app, send
-from workers.jobs.records import QUEUE, Piece
+from workers.jobs.records import QUEUE
 
 
 def running(client, job):
@@ -62,7 +63,7 @@ def test_a_healthy_job_longer_than_its_lease_runs_once_even_if_its_message_comes
     frozen = freeze(client, first)
     job = running(client, submit(client))
     with make_app(store.url) as app:
-        send(app, Piece(client.get(job).json()["id"], 0))
+        send(app)
     second = add_worker(job_lease=2)
     time.sleep(5)
     frozen.resume()
@@ -182,10 +183,9 @@ def test_a_pickled_message_is_refused_unread(client, add_worker, store):
     message |= {"content-type": "application/x-python-serialize", "content-encoding": "binary"}
     message["body"] = base64.b64encode(pickle.dumps(arguments)).decode()
     store.client.lpush(QUEUE, json.dumps(message))
-    worker = add_worker(job_lease=3600)
-    assert_solved(client, submit(client))
-    assert status(client, job) == "queued"
-    assert "ContentDisallowed" in worker.log()
+    worker = add_worker()
+    wait_for(lambda: "ContentDisallowed" in worker.log())
+    assert_solved(client, job)
 
 
 def test_work_is_niced_and_its_log_holds_no_model(client, add_worker):
@@ -227,3 +227,64 @@ def test_a_piece_whose_process_is_killed_goes_on_from_its_checkpoint(client, add
         False,
         True,
     ]
+
+
+def test_keys_take_turns_however_many_jobs_one_has_queued(client, add_worker, bob):
+    hers = [submit(client, "sweep", sweep_request(100_000)) for _ in range(3)]
+    his = submit(client, headers=bob)
+    worker = add_worker()
+    assert_solved(client, his)
+    started = [
+        f"/v1/jobs/{record['job']}" for record in worker.records() if record["message"] == "piece started"
+    ]
+    assert list(dict.fromkeys(started))[:2] == [hers[0], his]
+
+
+def test_a_short_job_gets_past_another_keys_long_one_but_not_past_its_own_keys(client, add_worker, bob):
+    worker = add_worker()
+    frozen = freeze(client, worker)
+    long, behind = running(client, submit(client)), submit(client)
+    assert_solved(client, submit(client, headers=bob))
+    wait_for(lambda: compute_processes(worker.process) == [frozen])
+    assert (status(client, long), status(client, behind)) == ("running", "queued")
+    frozen.resume()
+    assert_solved(client, long)
+    assert starts(long, worker) == 1
+
+
+def test_a_record_of_a_later_format_is_refused_and_not_run(client, add_worker, store):
+    later, later_task = (f"saddlepath:job:{submit(client).rpartition('/')[2]}" for _ in range(2))
+    store.client.hset(later, "version", 2)
+    for key in (f"{later}:work", f"{later_task}:work"):
+        store.client.hset(key, "task", store.client.hget(key, "task").replace(b'"version":1', b'"version":2'))
+    before, worker = store.client.hgetall(later), add_worker()
+    assert_solved(client, submit(client))
+    job, other = (f"/v1/jobs/{key.rpartition(':')[2]}" for key in (later, later_task))
+    for reply in (client.get(job), client.get(f"{job}/result"), client.delete(job), result(client, other)):
+        assert "later release" in check_problem(reply, 503, "storage_unavailable")["detail"]
+    wait_for(lambda: "later release" in worker.log())
+    assert (store.client.hgetall(later), starts(job, worker)) == (before, 0)
+
+
+def test_a_worker_starts_and_lives_on_a_full_redis_and_its_jobs_resume(client, add_worker, store, tmp_path):
+    job, health = submit(client, "solve", simulation(1)), tmp_path / "health"
+    store.client.config_set("maxmemory", 1)
+    try:
+        worker = add_worker(worker_health_file=health)
+        wait_for(lambda: client.get(job).json()["waiting_for_bytes"] and health.exists())
+    finally:
+        store.client.config_set("maxmemory", 0)
+    check_simulation(result(client, job))
+    assert (worker.stop(), health.exists()) == (0, False)
+
+
+def test_a_worker_outlives_a_failover_and_one_that_fails_says_so_in_its_status(client, add_worker, store):
+    worker = add_worker()
+    store.client.execute_command("REPLICAOF", "127.0.0.1", free_port())
+    try:
+        wait_for(lambda: any(record["level"] == "warning" for record in worker.records()))
+    finally:
+        store.client.execute_command("REPLICAOF", "NO", "ONE")
+    assert_solved(client, submit(client))
+    store.client.lpush(QUEUE, "[]")
+    assert worker.process.wait(60) == 1

@@ -10,7 +10,7 @@ import tempfile
 import httpx
 import pytest
 
-from service.runtime.scratch import writable_scratch
+from service.scratch import writable_scratch
 from service.settings import Settings
 from tests.jobs import capital, result, solve_request, submit
 from tests.serving import Service, environment, start_redis, wait_for

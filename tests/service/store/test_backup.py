@@ -1,6 +1,8 @@
-"""Export and import. The two fixtures are format 1 as first released: never regenerate them."""
+"""Export and import. The fixtures are each format as first released: never regenerate them."""
 
 import json
+import subprocess
+from base64 import b64decode
 from pathlib import Path
 
 import pytest
@@ -8,11 +10,17 @@ import pytest
 from service.requests.keys import model_id
 from service.settings import Settings, SetupError
 from service.store.backup import export_models, import_models
+from tests.manual import COMMAND
 from tests.serving import start_redis, start_service
-from tests.small_models import check_problem, check_solution, forward_model
+from tests.small_models import check_problem, check_simulation, check_solution, forward_model
 
 DATA = Path(__file__).parents[2] / "data"
 BACKUP, REDIS_COMMANDS = DATA / "backup_format_1.json", DATA / "redis_format_1.json"
+
+
+def stored_in(path):
+    backup = json.loads(path.read_bytes())
+    return backup["entries"], backup["models"], backup.get("deleted", [])
 
 
 def check_fixture_is_served(client):
@@ -31,21 +39,21 @@ def check_fixture_is_served(client):
 
 def test_a_format_1_backup_restores_and_exports_the_same(tmp_path):
     settings, copy = Settings(data_dir=tmp_path / "data"), tmp_path / "copy.json"
-    assert import_models(settings, BACKUP) == 4
-    assert import_models(settings, BACKUP) == 0
+    assert import_models(settings, BACKUP).models == 4
+    assert import_models(settings, BACKUP).models == 0
     assert export_models(settings, copy) == 4
-    assert json.loads(copy.read_bytes()) == json.loads(BACKUP.read_bytes())
+    assert stored_in(copy) == stored_in(BACKUP)
     assert copy.stat().st_mode & 0o077 == 0
 
     with start_service(settings.data_dir, job_workers=0) as service:
         check_fixture_is_served(service.client)
         assert service.client.post("/v1/models?name=forward", json=forward_model()).json()["version"] == 3
         assert export_models(settings, copy) == 5
-        assert import_models(settings, BACKUP) == 0
+        assert import_models(settings, BACKUP).models == 0
         assert service.client.get("/v1/models/forward").json()["version"] == 3
 
 
-def test_a_format_1_store_is_served_and_a_later_format_is_not_misread(tmp_path):
+def test_stores_of_formats_1_and_2_are_served_and_a_later_format_is_not_misread(tmp_path):
     with (
         start_redis(tmp_path) as store,
         start_service(tmp_path, redis_url=store.url, job_workers=0) as service,
@@ -53,7 +61,20 @@ def test_a_format_1_store_is_served_and_a_later_format_is_not_misread(tmp_path):
         for command in json.loads(REDIS_COMMANDS.read_bytes()):
             store.client.execute_command(*command)
         check_fixture_is_served(service.client)
-        store.client.rpush("saddlepath:models:name:future", '{"format": 2}')
+        usage = service.metric("saddlepath_model_bytes", key="bob")
+        assert service.client.delete("/v1/models/forward@2").status_code == 204
+        assert 500 < usage - service.metric("saddlepath_model_bytes", key="bob") < 1000
+
+        store.client.flushall()
+        for command in json.loads((DATA / "redis_format_2.json").read_bytes()):
+            store.client.execute_command(
+                *(b64decode(word["base64"]) if isinstance(word, dict) else word for word in command)
+            )
+        check_format_2_is_served(service.client)
+        (job,) = service.client.get("/v1/jobs").json()["jobs"]
+        check_simulation(service.client.get(f"/v1/jobs/{job['id']}/result"), 400)
+
+        store.client.rpush("saddlepath:models:name:future", '{"format": 3}')
         assert (
             "later"
             in check_problem(service.client.get("/v1/models/future"), 503, "storage_unavailable")["detail"]
@@ -75,15 +96,48 @@ def test_a_file_that_was_stored_without_its_outline_is_served_with_it(tmp_path):
             assert [step["command"] for step in answer.json()["steps"]] == ["stoch_simul"]
 
 
-def test_a_version_with_another_meaning_stops_the_whole_import(tmp_path):
+def test_a_version_with_another_meaning_stops_the_import_or_is_named_and_skipped(tmp_path):
     settings, other = Settings(data_dir=tmp_path / "data"), tmp_path / "other.json"
     backup = json.loads(BACKUP.read_bytes())
     second = next(entry for entry in backup["entries"] if entry["version"] == 2)
     other.write_text(json.dumps(backup | {"entries": [second | {"version": 1}]}))
-    assert import_models(settings, other) == 1
+    assert import_models(settings, other).models == 1
     with pytest.raises(SetupError, match="forward@1"):
         import_models(settings, BACKUP)
     assert export_models(settings, other) == 1
+
+    command = [COMMAND, "import", BACKUP, "--data-dir", settings.data_dir, "--skip-conflicts"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "Restored 3 new models" in done.stdout
+    assert [line.split()[1] for line in done.stderr.splitlines()] == ["forward@1", "forward@2"]
+    assert import_models(settings, BACKUP, skip_conflicts=True).models == 0
+    assert export_models(settings, other) == 4
+    names = {(entry["name"], entry["version"]): entry["id"] for entry in stored_in(other)[0] if entry["name"]}
+    assert (names.keys(), names["forward", 1]) == ({("forward", 1), ("ar", 1)}, second["id"])
+
+
+def test_a_backup_keeps_deleted_numbers_taken_and_an_older_one_brings_a_version_back(tmp_path):
+    settings, copy = Settings(data_dir=tmp_path / "data"), tmp_path / "copy.json"
+    assert import_models(settings, DATA / "backup_format_2.json").models == 1
+    assert import_models(settings, DATA / "backup_format_2.json").models == 0
+    export_models(settings, copy)
+    assert stored_in(copy) == stored_in(DATA / "backup_format_2.json")
+    with start_service(settings.data_dir, job_workers=0) as service:
+        client = service.client
+        check_format_2_is_served(client, restored=["restored"])
+        assert import_models(settings, BACKUP).conflicts == []
+        check_solution(client.post("/v1/solve", json={"model": "forward@2"}), 0.75)
+        assert client.get("/v1/models/forward").json()["version"] == 3
+
+
+def check_format_2_is_served(client, restored=()):
+    """Ann stored forward@1, and Bob stored and deleted forward@2."""
+    events = client.get("/v1/audit").json()["events"][::-1]
+    assert [event["action"] for event in events] == ["stored", "stored", "deleted", *restored]
+    assert [event["by"] for event in events[:3]] == ["ann", "bob", "bob"]
+    check_solution(client.post("/v1/solve", json={"model": "forward"}), 0.5)
+    check_problem(client.get("/v1/models/forward@2"), 404, "not_found")
+    assert client.post("/v1/models?name=forward", json=forward_model()).json()["version"] == 3
 
 
 @pytest.mark.parametrize(
@@ -92,7 +146,7 @@ def test_a_version_with_another_meaning_stops_the_whole_import(tmp_path):
         ("0.75", "0.76", "does not match its id"),
         ('"version": 2', '"version": 5', "out of order"),
         ('"name": "ar"', '"name": "a r"', "not a name"),
-        ('"format": 1', '"format": 2', "later release"),
+        ('"format": 1', '"format": 3', "later release"),
         ("]", "", "not a whole file"),
     ],
 )
@@ -112,6 +166,6 @@ def test_a_mistyped_directory_does_not_give_an_empty_backup(tmp_path):
 def test_a_backup_that_an_editor_or_a_shell_saved_again_is_imported_whole(tmp_path, encoding):
     settings, saved, copy = Settings(data_dir=tmp_path / "data"), tmp_path / "a.json", tmp_path / "b.json"
     saved.write_text(BACKUP.read_text("utf-8"), encoding, newline="\r\n")
-    assert import_models(settings, saved) == 4
+    assert import_models(settings, saved).models == 4
     export_models(settings, copy)
-    assert json.loads(copy.read_bytes()) == json.loads(BACKUP.read_bytes())
+    assert stored_in(copy) == stored_in(BACKUP)

@@ -93,3 +93,44 @@ def test_a_bad_model_is_not_stored(api):
         store(api, forward_model() | {"equations": ["x = ", "z = e"]}, "broken"), 422, "invalid_model"
     )
     check_problem(api.get("/v1/models/broken"), 404, "not_found")
+
+
+def versions(api, name):
+    return [row["version"] for row in api.get("/v1/models", params={"name": name}).json()["models"]]
+
+
+def test_a_deleted_version_is_gone_and_its_number_is_never_given_again(api):
+    ids = [store(api, forward_model(rho), "años").json()["id"] for rho in (0.211, 0.212, 0.213)]
+    for reference in ("años", "años@3", ids[2]):
+        check_solution(api.post("/v1/solve", json={"model": reference}), 0.213)
+    assert api.delete("/v1/models/años@3").status_code == 204
+    for reference in ("años@3", ids[2]):
+        check_problem(api.post("/v1/solve", json={"model": reference}), 404, "not_found")
+        check_problem(api.delete(f"/v1/models/{reference}"), 404, "not_found")
+    check_solution(api.post("/v1/solve", json={"model": "años"}), 0.212)
+    assert store(api, forward_model(0.212), "años").json()["version"] == 2
+    assert api.delete(f"/v1/models/{ids[1]}").status_code == 204
+    check_solution(api.post("/v1/solve", json={"model": "años"}), 0.211)
+    assert store(api, forward_model(0.213), "años").json()["version"] == 4
+    assert versions(api, "años") == [4, 1]
+
+    assert api.delete("/v1/models/años").status_code == 204
+    assert versions(api, "años") == []
+    assert "deleted" in check_problem(api.get("/v1/models/años"), 404, "not_found")["detail"]
+    assert store(api, forward_model(), "años").json()["version"] == 5
+
+
+def test_a_model_stays_while_another_name_holds_it(api):
+    model = forward_model()
+    (identifier,) = {store(api, model, name).json()["id"] for name in ("twin-a", "twin-b")}
+    api.delete("/v1/models/twin-a")
+    assert api.get(f"/v1/models/{identifier}").json()["name"] == "twin-b"
+    api.delete("/v1/models/twin-b@1")
+    check_problem(api.get(f"/v1/models/{identifier}"), 404, "not_found")
+
+
+@pytest.mark.parametrize("reference", ["kept@0", "kept@2", "*", "kep", "kept?version=2"])
+def test_a_mistaken_deletion_deletes_nothing(api, reference):
+    store(api, forward_model(0.5), "kept")
+    assert api.delete(f"/v1/models/{reference}").status_code in (404, 422)
+    assert versions(api, "kept") == [1]

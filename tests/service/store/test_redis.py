@@ -79,18 +79,27 @@ def test_a_corrupt_entry_is_a_miss_and_is_mended(store, first, damage):
 def test_without_redis_inline_models_solve_and_all_recovers(store, first):
     client = first.client
     client.post("/v1/models?name=kept", json=forward_model(0.25))
-    check_solution(client.post("/v1/solve", json={"model": "kept"}), 0.25)
+    for reference in ("kept", "kept@1"):
+        check_solution(client.post("/v1/solve", json={"model": reference}), 0.25)
+    identifier = client.get("/v1/models/kept").json()["id"]
     store.stop()
     try:
+        check_solution(client.post("/v1/solve", json={"model": identifier}), 0.25)
         assert not repeat_is_a_hit(client)
         for response in (
             client.post("/v1/solve", json={"model": "kept"}),
+            client.post("/v1/solve", json={"model": "kept@1"}),
             client.post("/v1/models", json=forward_model()),
             client.get("/v1/models"),
             client.post("/v1/solve", json={"model": forward_model()}, headers={"Prefer": "respond-async"}),
         ):
             check_problem(response, 503, "storage_unavailable")
-        assert client.get("/readyz").json() == {"status": "ready", "workers": 1, "storage": False}
+        assert client.get("/readyz").json() == {
+            "status": "ready",
+            "workers": 1,
+            "storage": False,
+            "storage_state": "unreachable",
+        }
         assert first.metric("saddlepath_storage_up") == 0
     finally:
         store.start()
@@ -131,6 +140,50 @@ def test_two_api_processes_are_one_service(store, first, tmp_path):
         check_solution(first.client.post("/v1/solve", json=request), 0.15)
 
 
+def ask_in_every_way(services, name, rho):
+    """Twice each, since the second answer comes from what the first left in memory."""
+    for service in services * 2:
+        for reference in (name, f"{name}@1"):
+            response = service.client.post("/v1/solve", json={"model": reference})
+            check_solution(response, rho) if rho else check_problem(response, 404, "not_found")
+
+
+def test_no_process_remembers_a_name_past_an_emptying_a_deletion_or_a_failover(store, first, tmp_path):
+    with start_service(tmp_path, redis_url=store.url, job_workers=0) as second:
+        both = [first, second]
+        for rho in (0.5, 0.9):
+            store.client.flushall()
+            ask_in_every_way(both, "m", None)
+            first.client.post("/v1/models?name=m", json=forward_model(rho))
+            ask_in_every_way(both, "m", rho)
+
+        # Our server falls in behind another, where the name was given to a different model.
+        with start_redis(tmp_path / "other", "--repl-diskless-sync-delay", 0) as other:
+            with start_service(tmp_path / "third", redis_url=other.url, job_workers=0) as third:
+                third.client.post("/v1/models?name=m", json=forward_model(0.7))
+            store.client.execute_command("REPLICAOF", "127.0.0.1", other.port)
+            try:
+                wait_for(lambda: store.client.info("replication")["master_link_status"] == "up")
+                ask_in_every_way(both, "m", 0.7)
+                refusal = check_problem(first.client.delete("/v1/models/m"), 503, "storage_unavailable")
+                assert "replica" in refusal["detail"]
+                assert first.client.get("/readyz").json()["storage_state"] == "read_only"
+            finally:
+                store.client.execute_command("REPLICAOF", "NO", "ONE")
+        ask_in_every_way(both, "m", 0.7)
+        assert first.client.delete("/v1/models/m").status_code == 204
+        ask_in_every_way(both, "m", None)
+
+
+def test_a_model_stored_again_in_another_order_answers_in_that_order(store, first):
+    model = forward_model()
+    for names in (["b", "rho"], ["rho", "b"]):
+        store.client.flushall()
+        source = model | {"parameters": {name: model["parameters"][name] for name in names}}
+        identifier = first.client.post("/v1/models", json=source).json()["id"]
+        assert list(first.client.post("/v1/solve", json={"model": identifier}).json()["parameters"]) == names
+
+
 def test_a_new_solver_never_serves_an_older_ones_results(store, first, tmp_path):
     release = shutil.copytree(Path(workers.__file__).parent, tmp_path / "release" / "workers")
     with (release / "execute.py").open("a") as code:
@@ -166,6 +219,21 @@ def test_a_full_cache_evicts_only_cache_entries(tmp_path):
             ]
         )
         solve_fresh(client)
+        check_solution(client.post("/v1/solve", json={"model": "first"}), 0.5)
+        assert [client.get(f"/v1/{kind}").json()["total"] for kind in ("models", "jobs", "audit")] == [
+            2,
+            1,
+            2,
+        ]
+        assert client.get("/readyz").json()["storage_state"] == "full"
+        assert client.delete("/v1/models/second").status_code == 204
+        assert client.delete(job.headers["location"]).json()["status"] == "cancelled"
+        assert client.delete(job.headers["location"] + "/result").status_code == 204
+        assert [client.get(f"/v1/{kind}").json()["total"] for kind in ("models", "jobs", "audit")] == [
+            1,
+            0,
+            5,
+        ]
 
 
 @pytest.mark.skipif(

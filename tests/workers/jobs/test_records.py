@@ -1,22 +1,28 @@
-"""The steps of records.lua on a real Redis server, in orders that processes reach only by chance."""
+"""The steps of the jobs' script on a real Redis server, in orders that processes reach only by chance."""
 
 import dataclasses
 import random
 
 import pytest
-import redis
 
+from schemas.problems import ProblemError
 from service.jobs.queue import job_config
 from service.settings import Settings
 from tests.serving import start_redis, wait_for
-from workers.jobs.records import JobStore, MixedVersions, Piece
+from workers.jobs.parts import PART, SMALL, pack
+from workers.jobs.records import JobStore, MixedVersions, NoRoom, Piece, packed_answer
 from workers.tasks import Answer, Task
 
 TASK = Task("sweep", {"grid": {"β": [0.1 + 0.2]}}, "id", {"mod": "var y;"})
 
 
 def answer(text):
-    return Answer(200, "application/json", text.encode())
+    return packed_answer(Answer(200, "application/json", text if isinstance(text, bytes) else text.encode()))
+
+
+def noise(size):
+    """Bytes that do not compress."""
+    return random.Random(size).randbytes(size)
 
 
 @pytest.fixture(scope="module")
@@ -28,6 +34,7 @@ def server(tmp_path_factory):
 @pytest.fixture
 def connect(server):
     server.client.flushall()
+    server.client.config_set("maxmemory", 0)
     made = []
 
     def records(**changes):
@@ -40,60 +47,72 @@ def connect(server):
 
 
 def started(records, key="request", owner="ann"):
-    return records.claim(Piece(records.create(TASK, key, owner)[0].id, 0))
+    records.create(TASK, key, owner)
+    return records.claim()
+
+
+def reclaimed(records):
+    assert len(records.reap().lapsed) == 1
+    return records.claim()
 
 
 def test_a_worker_whose_lease_lapsed_can_change_nothing(connect):
     records = connect(lease_seconds=0)
     stale = started(records)
-    assert records.reap() == [stale.piece]
-    fresh = records.claim(stale.piece)
+    assert records.reap().lapsed == [stale.piece]
+    fresh = records.claim()
     assert (fresh.attempt, records.task(stale.piece.job)) == (2, TASK)
     assert not records.renew(stale, 0.5)
     assert not records.deliver(stale, answer("stale"), 1)
     assert not records.finish(stale, answer("stale"))
     assert not records.give_back(stale, blameless=True)
-    assert records.deliver(fresh, answer("a\nb"), 1) == [answer("a\nb")]
+    assert records.deliver(fresh, answer("a\nb"), 1)
+    assert records.piece_answer(fresh.piece).body == b"a\nb"
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_pieces_arrive_once_and_in_order_whatever_is_lost_or_repeated(connect, seed):
+def test_pieces_arrive_once_and_in_order_whatever_is_lost_or_repeated(connect, server, seed):
     records, rng = connect(lease_seconds=0), random.Random(seed)
     job = records.create(TASK, "request", None)[0].id
-    messages, leases, progress = [Piece(job, 0)], [], [0]
+    leases, progress = [], [0]
+    texts = [b"%d" % number * rng.choice([1, 2 * SMALL]) for number in range(7)]
     for _ in range(5000):
         luck = rng.random()
         if luck < 0.1:
-            messages += records.reap()
-        elif luck < 0.5 and messages:
-            piece = messages.pop(rng.randrange(len(messages)))
-            messages += [piece] * (rng.random() < 0.2)
-            if rng.random() < 0.9 and (lease := records.claim(piece)) and rng.random() < 0.9:
-                messages += filter(None, [records.release_next(lease, 7)])
+            records.reap()
+        elif luck < 0.5:
+            if (lease := records.claim()) and rng.random() < 0.9:
+                records.release_next(lease, 7)
+                records.save_checkpoint(lease, pack(noise(2 * SMALL)), 0.5)
                 leases.append(lease)
         elif leases:
             lease = leases.pop(rng.randrange(len(leases)))
-            answers = records.deliver(lease, answer(str(lease.piece.number)), 1)
+            last = records.deliver(lease, answer(texts[lease.piece.number]), 1)
             records.renew(lease, rng.random())
             if rng.random() < 0.3:
                 leases += filter(None, [records.claim_another(job)])
-            if answers and rng.random() < 0.5:
-                assert records.finish(lease, answer(b"".join(each.body for each in answers).decode()))
+            if last and rng.random() < 0.5:
+                bodies = [records.piece_answer(Piece(job, number)).body for number in range(7)]
+                assert records.finish(lease, answer(b"".join(bodies)))
                 break
         progress.append(records.get(job).progress)
-    assert records.answer(job).body == b"0123456"
+    assert records.answer(job).whole().body == b"".join(texts)
     assert progress == sorted(progress)
     assert progress[-1] < records.get(job).progress == 1
+    assert records.delete(job, None)
+    assert (records.usage().held, server.client.keys("saddlepath:parts:*")) == (0, [])
 
 
 def test_an_expired_job_leaves_nothing_behind(connect, server):
     records = connect(keep_seconds=0.05)
     lease = started(records)
-    records.finish(lease, answer("result"))
+    records.finish(lease, answer(noise(2 * PART)))
     wait_for(lambda: records.get(lease.piece.job) is None)
     records.reap()
-    assert server.client.keys() == [b"saddlepath:jobs:bytes"]
-    assert server.client.hgetall("saddlepath:jobs:bytes") == {b"ann": b"0"}
+    assert set(server.client.keys()) == {
+        b"saddlepath:jobs:%s" % name for name in (b"bytes", b"totals", b"turns")
+    }
+    assert (records.usage().held, records.usage().results) == (0, {"ann": 0})
 
 
 def test_a_key_past_its_share_of_memory_loses_its_own_oldest_results(connect):
@@ -107,25 +126,22 @@ def test_a_key_past_its_share_of_memory_loses_its_own_oldest_results(connect):
 def test_versions_of_the_solver_neither_mix_nor_stand_in_for_each_other(connect):
     old, new = connect(solver="old"), connect(solver="new")
     job = new.create(TASK, "request", "ann")[0].id
-    second = old.release_next(old.claim(Piece(job, 0)), 2)
+    assert old.release_next(old.claim(), 2)
     assert new.create(TASK, "request", "ann")[0].id != job
     with pytest.raises(MixedVersions):
-        new.release_next(new.claim(second), 2)
+        new.release_next(new.claim(), 2)
 
 
 def test_a_full_redis_refuses_new_jobs_and_lets_accepted_ones_end(connect, server):
     records = connect()
-    job = records.create(TASK, "request", "ann")[0].id
+    records.create(TASK, "request", "ann")
     server.client.config_set("maxmemory", 1)
-    try:
-        with pytest.raises(redis.ResponseError):
-            records.create(TASK, "another", "ann")
-        lease = records.claim(Piece(job, 0))
-        assert records.release_next(lease, 1) is None
-        assert records.renew(lease, 0.5)
-        assert records.finish(lease, *records.deliver(lease, answer("result"), 1))
-    finally:
-        server.client.config_set("maxmemory", 0)
+    with pytest.raises(NoRoom):
+        records.create(TASK, "another", "ann")
+    lease = records.claim()
+    assert not records.release_next(lease, 1)
+    assert records.renew(lease, 0.5)
+    assert records.finish(lease, answer("result"))
     assert [record.status for record in records.page("ann", 0, 10)[0]] == ["succeeded"]
 
 
@@ -133,13 +149,105 @@ def test_a_checkpoint_goes_to_the_next_attempt_of_the_same_solver_and_its_time_c
     records, upgraded = connect(lease_seconds=0), connect(lease_seconds=0, solver="new")
     first = started(records)
     assert first.checkpoint == b""
-    assert records.save_checkpoint(first, b"early", 2) and records.save_checkpoint(first, b"late", 5)
-    assert upgraded.claim(*records.reap()).checkpoint == b""
-    assert not records.save_checkpoint(first, b"stale", 9)
-    third = records.claim(*records.reap())
+    assert records.save_checkpoint(first, pack(b"early"), 2) and records.save_checkpoint(
+        first, pack(b"late"), 5
+    )
+    assert reclaimed(upgraded).checkpoint == b""
+    assert not records.save_checkpoint(first, pack(b"stale"), 9)
+    third = reclaimed(records)
     assert (third.checkpoint, third.spent) == (b"late", 5)
-    assert records.save_checkpoint(third, b"last", 1)
+    assert records.save_checkpoint(third, pack(b"last"), 1)
     records.deliver(third, answer("done"), 3)
-    assert not records.save_checkpoint(third, b"too late", 4)
-    again = records.claim(*records.reap())
+    assert not records.save_checkpoint(third, pack(b"too late"), 4)
+    again = reclaimed(records)
     assert (again.checkpoint, again.spent) == (b"", 8)
+    assert again.delivered and not third.delivered
+
+
+def test_a_large_checkpoint_replaces_the_last_one_whole(connect):
+    records = connect(lease_seconds=0)
+    lease = started(records)
+    for size in (5 * PART, 3 * PART):
+        assert records.save_checkpoint(lease, pack(noise(size)), 1)
+    assert records.usage().held == pytest.approx(3 * PART, rel=0.01)
+    assert records.read(reclaimed(records).checkpoint) == noise(3 * PART)
+
+
+@pytest.mark.parametrize("size", [0, SMALL - 31, SMALL, PART - 1, PART, 2**20, 2**22 + 1])
+@pytest.mark.parametrize("make", [noise, bytes])
+def test_a_result_of_any_size_comes_back_as_it_was(connect, server, make, size):
+    records = connect()
+    lease = started(records)
+    records.finish(lease, answer(make(size)))
+    stored = records.answer(lease.piece.job)
+    assert (stored.size, stored.whole()) == (size, Answer(200, "application/json", make(size)))
+    parts = [
+        part for key in server.client.keys("saddlepath:parts:*") for part in server.client.lrange(key, 0, -1)
+    ]
+    assert max(map(len, parts), default=0) <= PART
+
+
+@pytest.mark.parametrize("damage", [("lset", -1, b"x"), ("lset", 3, noise(PART)), ("rpop",), ("delete",)])
+def test_a_damaged_result_is_never_given_whole(connect, server, damage):
+    records, given = connect(), []
+    lease = started(records)
+    records.finish(lease, answer(noise(8 * PART)))
+    getattr(server.client, damage[0])(*server.client.keys("saddlepath:parts:*"), *damage[1:])
+    with pytest.raises(ProblemError, match="damaged"):
+        given.extend(records.answer(lease.piece.job).body)
+    assert sum(map(len, given)) < 8 * PART
+
+
+def test_the_parts_of_a_writer_that_died_are_deleted(connect, server):
+    records = connect()
+    records._step("reserve", draft="d1", size=100, capacity=0)
+    records._step("append", b"x" * 50, draft="d1")
+    records.reap()
+    assert records.usage().held == 100
+    server.client.zadd("saddlepath:jobs:drafts", {"d1": 0})
+    records.reap()
+    assert (records.usage().held, server.client.keys("saddlepath:parts:*")) == (0, [])
+
+
+def test_a_result_makes_room_from_those_that_it_would_age_out_and_from_no_others(connect, server):
+    server.client.config_set("maxmemory", "16mb")
+    records, size = connect(max_bytes_per_key=6 * 2**20), 5 * 2**20
+    bobs, old, new, eves = (
+        started(records, str(n), owner) for n, owner in enumerate(["bob", "ann", "ann", "eve"])
+    )
+    for lease in (bobs, old, new):
+        assert records.finish(lease, answer(noise(size)))
+    with pytest.raises(NoRoom) as lack:
+        records.finish(eves, answer(noise(size)))
+    assert not lack.value.for_good
+    assert [bool(records.answer(each.piece.job)) for each in (bobs, old, new)] == [True, False, True]
+
+
+def test_a_job_that_never_finds_room_stops_waiting_once_all_results_have_expired(connect, server):
+    server.client.config_set("maxmemory", "16mb")
+    records, lack = connect(keep_seconds=0.5), NoRoom(2**30, 2**30, 2**30, 0)
+    assert records.park(started(records), lack, 1)
+    assert (records.claim(), records.usage().parked) == (None, 1)
+    assert not records.park(wait_for(lambda: records.reap() and records.claim()), lack, 1)
+
+
+def test_slots_go_to_the_key_that_holds_the_fewest_and_then_in_turn(connect):
+    records = connect()
+    owners = {records.create(TASK, str(n), owner)[0].id: owner for n, owner in enumerate("aaaaaabbbc")}
+    running = [records.claim() for _ in range(5)]
+    assert [owners[lease.piece.job] for lease in running] == list("abcab")
+    for lease in (running[1], running[4]):
+        records.finish(lease, answer(""))
+    assert [owners[records.claim().piece.job] for _ in range(2)] == list("ba")
+
+
+def test_only_a_key_without_a_slot_gets_past_and_not_twice_with_one_job(connect):
+    records = connect()
+    started(records)
+    records.create(TASK, "second", "ann")
+    assert records.claim(overdue=0) is None
+    job = records.create(TASK, "third", "bob")[0].id
+    assert records.claim(overdue=60) is None
+    assert records.give_back(records.claim(overdue=0), blameless=True, long=True)
+    assert records.claim(overdue=0) is None
+    assert (lease := records.claim()).piece.job == job and lease.attempt == 1

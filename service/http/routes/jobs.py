@@ -3,37 +3,36 @@
 from asyncio import to_thread
 from datetime import UTC, datetime
 
-import orjson
 from fastapi import APIRouter, Request, Response
+from fastapi.responses import StreamingResponse
 
 from schemas.results import Job, JobPage
-from service.http.backend import backend_of, key_name
-from service.http.responses import json_response, respond
+from service.http.backend import backend_of, caller_of
+from service.http.responses import LARGE_BODY, json_response, respond, while_connected
 from service.jobs.queue import JobQueue, job_queue
 from service.requests.intake import check_query, choose_format, read_page
-from service.settings import Settings
 from workers.jobs.records import JobRecord
 from workers.tasks import Task
 
 router = APIRouter(prefix="/v1/jobs")
 
 
-async def submit(request: Request, task: Task) -> Response:
+async def submit(request: Request, task: Task, answer_key: str) -> Response:
     """202, with a new job or the one that the same key's identical request made."""
-    record, new = await to_thread(_queue(request).submit, task, key_name(request))
+    async with backend_of(request).writing():
+        record, new = await to_thread(_queue(request).submit, task, answer_key, caller_of(request).name)
     headers = {"Location": f"/v1/jobs/{record.id}", "X-Cache": "miss" if new else "hit"}
     return json_response(_shown(record).model_dump(), 202, headers)
 
 
-async def queue_depth(settings: Settings) -> int:
-    """How many jobs wait for their first worker."""
-    return await to_thread(job_queue(settings).store.count_queued)
-
-
 @router.get("")
 async def list_jobs(request: Request) -> Response:
-    limit, offset = read_page(request.query_params)
-    records, total = await to_thread(_queue(request).store.page, key_name(request), offset, limit)
+    limit, offset = read_page(request.query_params, "created_by")
+    caller = caller_of(request)
+    owner = request.query_params.get("created_by", None if caller.is_admin else caller.name)
+    if owner != caller.name:
+        caller.require("admin", "list the jobs of others")
+    records, total = await to_thread(_queue(request).store.page, owner, offset, limit)
     page = JobPage(jobs=[_shown(record) for record in records], total=total, limit=limit, offset=offset)
     return json_response(page.model_dump())
 
@@ -47,21 +46,39 @@ async def get_job(request: Request, id: str) -> Response:
 @router.delete("/{id}")
 async def cancel_job(request: Request, id: str) -> Response:
     check_query(request.query_params)
-    return json_response(_shown(await to_thread(_queue(request).cancel, id, key_name(request))).model_dump())
+    caller = caller_of(request)
+    async with backend_of(request).writing():
+        record = await to_thread(_queue(request).cancel, id, caller.name, anyones=caller.is_admin)
+    return json_response(_shown(record).model_dump())
 
 
 @router.get("/{id}/result")
 async def get_result(request: Request, id: str) -> Response:
     check_query(request.query_params, ["format"])
-    record, answer = await to_thread(_queue(request).result, id)
+    record, stored = await to_thread(_queue(request).result, id)
     accept, query = request.headers.get("accept", "*/*"), request.query_params
     chosen = "format" in query or accept != "*/*"
     format = choose_format(record.operation, accept, query) if chosen else record.format
+    if stored.head.status == 200 and format == "json" and stored.size > LARGE_BODY:
+        # If the result is deleted meanwhile, the connection closes short of this length.
+        return StreamingResponse(
+            stored.body, 200, {"Content-Length": str(stored.size)}, stored.head.media_type
+        )
+    answer = await to_thread(stored.whole)
     if answer.status == 200 and format != "json":
-        result = {"result": await to_thread(orjson.loads, answer.body)}
-        rendering = Task(record.operation, result, format=format, step="render")
-        answer = await backend_of(request).run(rendering, key_name(request))
+        rendering = Task(record.operation, {"result": answer.body}, format=format, step="render")
+        async with while_connected(request):
+            answer = await backend_of(request).run(rendering, caller_of(request).name)
     return respond(answer, {"Retry-After": "5"} if answer.status == 503 else None)
+
+
+@router.delete("/{id}/result")
+async def delete_result(request: Request, id: str) -> Response:
+    check_query(request.query_params)
+    caller = caller_of(request)
+    async with backend_of(request).writing():
+        await to_thread(_queue(request).delete, id, caller.name, anyones=caller.is_admin)
+    return Response(status_code=204)
 
 
 def _queue(request: Request) -> JobQueue:
@@ -80,6 +97,7 @@ def _shown(record: JobRecord) -> Job:
         started_at=_time(record.started) if record.started else None,
         ended_at=_time(record.ended) if record.ended else None,
         expires_at=_time(record.expires) if record.expires else None,
+        waiting_for_bytes=int(record.needs) if record.needs else None,
     )
 
 

@@ -12,8 +12,8 @@ from saddlepath.render import MEDIA_TYPES
 from schemas.models import JsonModel, ModelPage, ModelSummary, ModFile, StoredModel
 from schemas.operations import OPERATIONS
 from schemas.problems import MEDIA_TYPE, PROBLEMS
-from schemas.results import Job, JobPage, Problem
-from service.http.page import examples
+from schemas.results import AuditPage, Job, JobPage, Problem
+from service.http.routes.page import examples
 
 Json = dict[str, Any]
 
@@ -22,13 +22,14 @@ _ABOUT = (
     "A model is a JSON object, a Dynare .mod file or the name of a stored model. "
     "Errors are RFC 9457 problems with a stable `code`."
 )
-_ALWAYS = (401, 403, 422, 500, 503)
+_ALWAYS = (401, 403, 422, 431, 500, 503)
 _WITH_BODY = (*_ALWAYS, 400, 404, 413, 429, 504)
 _TEXT = {"type": "string"}
+_DELETED = {"204": {"description": "It is deleted."}}
 
 
 def document() -> Json:
-    models: list[type[BaseModel]] = [Problem, Job, JobPage, ModelSummary, StoredModel, ModelPage]
+    models: list[type[BaseModel]] = [Problem, Job, JobPage, ModelSummary, StoredModel, ModelPage, AuditPage]
     models += [
         schema for operation in OPERATIONS.values() for schema in (operation.request, operation.result)
     ]
@@ -44,7 +45,7 @@ def document() -> Json:
             "version": importlib.metadata.version("saddlepath"),
             "description": _ABOUT,
         },
-        "paths": operations | _model_paths() | _job_paths() | _health_paths(),
+        "paths": operations | _model_paths() | _job_paths() | _audit_paths() | _health_paths(),
         "security": [{}, {"key": []}],
         "components": {
             "schemas": schemas["$defs"],
@@ -194,13 +195,15 @@ def _model_paths() -> Json:
     page, one = {"200": _json("A page.", _ref(ModelPage))}, {"200": _json("The model.", _ref(StoredModel))}
     only = _parameter("name", "query", "Only the versions of this name.", name)
     reference = _parameter("ref", "path", "An id, `name` or `name@version`.")
+    deleting = "Delete a version, all versions of a name, or a model by its id"
     return {
         "/v1/models": {
             "post": store,
             "get": _route("list_models", tag, "List the stored models", page, _ALWAYS, only, *_paging()),
         },
         "/v1/models/{ref}": {
-            "get": _route("get_model", tag, "Read a model, with its source", one, (*_ALWAYS, 404), reference)
+            "get": _route("get_model", tag, "Read a model, with its source", one, (*_ALWAYS, 404), reference),
+            "delete": _route("delete_model", tag, deleting, _DELETED, (*_ALWAYS, 404), reference),
         },
     }
 
@@ -211,16 +214,29 @@ def _job_paths() -> Json:
     result = {"200": _in_formats(_json("What the operation would have answered.", results), MEDIA_TYPES)}
     identifier, absent = _parameter("id", "path", "The job's id."), (*_ALWAYS, 404)
     summary, unfinished = "Fetch a job's result, or its error", (*absent, 409, 429, 504)
+    maker = _parameter("created_by", "query", "Only the jobs of this key.")
+    listing, deleting = (
+        "List this key's jobs, or for an admin all",
+        "Delete a job that has ended, with its result",
+    )
     return {
-        "/v1/jobs": {"get": _route("list_jobs", "Jobs", "List this key's jobs", page, _ALWAYS, *_paging())},
+        "/v1/jobs": {"get": _route("list_jobs", "Jobs", listing, page, _ALWAYS, maker, *_paging())},
         "/v1/jobs/{id}": {
             "get": _route("get_job", "Jobs", "Read a job's status and progress", job, absent, identifier),
             "delete": _route("cancel_job", "Jobs", "Cancel a job", job, absent, identifier),
         },
         "/v1/jobs/{id}/result": {
-            "get": _route("get_result", "Jobs", summary, result, unfinished, identifier, _format(MEDIA_TYPES))
+            "get": _route(
+                "get_result", "Jobs", summary, result, unfinished, identifier, _format(MEDIA_TYPES)
+            ),
+            "delete": _route("delete_result", "Jobs", deleting, _DELETED, (*absent, 409), identifier),
         },
     }
+
+
+def _audit_paths() -> Json:
+    page, summary = {"200": _json("A page.", _ref(AuditPage))}, "List who stored, deleted or cancelled what"
+    return {"/v1/audit": {"get": _route("list_events", "Audit trail", summary, page, _ALWAYS, *_paging())}}
 
 
 def _health_paths() -> Json:
@@ -229,8 +245,8 @@ def _health_paths() -> Json:
         return {"type": "object", "properties": properties, "required": list(kinds)}
 
     alive = {"200": _json("It is.", record(status="string"))}
-    state = record(status="string", workers="integer", storage="boolean")
-    ready = {"200": _json("It can. `storage` says whether Redis answers.", state)}
+    state = record(status="string", workers="integer", storage="boolean", storage_state="string")
+    ready = {"200": _json("It can. `storage` says whether the store takes writes.", state)}
     metrics = {"200": {"description": "In Prometheus' text format.", "content": {"text/plain": {}}}}
     return {
         "/healthz": {"get": _route("alive", "Health", "Whether the process is alive", alive, (403,))},

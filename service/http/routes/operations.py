@@ -1,5 +1,6 @@
 """POST /v1/OPERATION: validate, hash, look in the cache, ask a worker, store, answer."""
 
+import asyncio
 import dataclasses
 import hashlib
 import re
@@ -8,13 +9,13 @@ from collections.abc import Awaitable, Callable
 from fastapi import APIRouter, Request, Response
 
 from schemas.operations import OPERATIONS
-from service.http.backend import Keys, backend_of, key_name
-from service.http.jobs import submit
-from service.http.responses import held_body, in_thread_if_large, respond
-from service.requests.intake import choose_format, read_request
-from service.requests.keys import model_id
+from service.http.backend import backend_of, caller_of
+from service.http.responses import LARGE_BODY, held_body, read_body, respond, while_connected
+from service.http.routes.jobs import submit
+from service.requests.intake import choose_format
+from service.requests.prepared import Prepared
 from service.store.cache import Served
-from workers.tasks import Task
+from service.store.models import Resolved
 
 _PREFERS_JOB = re.compile(r"(?:^|,)\s*respond-async\s*(?:$|[,;])", re.IGNORECASE)
 
@@ -39,35 +40,36 @@ async def _answer_now(operation: str, request: Request, body: bytes) -> Served:
     # The very same bytes need not be parsed again to find their answer.
     envelope = repr((operation, request.scope["query_string"], request.headers.get("accept")))
     spelling = hashlib.sha256(envelope.encode())
-    spelling.update(body)
+    if len(body) > LARGE_BODY:
+        await asyncio.to_thread(spelling.update, body)
+    else:
+        spelling.update(body)
     if (seen := backend.seen.get(spelling.digest())) and (answer := await backend.cache.lookup(*seen)):
         return Served(answer, True)
-    task, name_pointer = await _read_task(operation, request, body)
-    keys = await in_thread_if_large(body, Keys.of, task)
-    backend.seen[spelling.digest()] = (keys.answer, name_pointer)
-    return await backend.serve(task, keys, key_name(request))
+    async with while_connected(request):
+        prepared, stored = await _prepare(operation, request, body)
+        if not stored or stored.expected:
+            backend.seen[spelling.digest()] = (prepared.keys.answer, stored.expected if stored else None)
+        return await backend.serve(prepared.task, prepared.keys, caller_of(request).name)
 
 
 async def _as_job(operation: str, request: Request, body: bytes) -> Response:
-    task, _ = await _read_task(operation, request, body)
-    if task.model_id and task.source is None:
-        task = dataclasses.replace(task, source=await backend_of(request).models.source(task.model_id))
-    return await submit(request, task)
+    async with while_connected(request):
+        prepared, stored = await _prepare(operation, request, body)
+    task = prepared.task
+    if stored:
+        task = dataclasses.replace(task, source=await backend_of(request).models.source(stored.id))
+    return await submit(request, task, prepared.keys.answer)
 
 
-async def _read_task(operation: str, request: Request, body: bytes) -> tuple[Task, tuple[str, bytes] | None]:
-    """The task, and what must stay so in Redis for the same bytes to mean the same task."""
-    backend, query = backend_of(request), request.query_params
-    format = choose_format(operation, request.headers.get("accept"), query)
-    parsed = await in_thread_if_large(
-        body, read_request, operation, body, query, backend.settings.request_limits()
-    )
-    if parsed.reference is not None:
-        stored = await backend.models.resolve(parsed.reference)
-        fields = parsed.request | {"order": stored.order} if stored.order else parsed.request
-        return Task(operation, fields, stored.id, format=format), stored.name_pointer
-    identifier = None if parsed.source is None else await in_thread_if_large(body, model_id, parsed.source)
-    return Task(operation, parsed.request, identifier, parsed.source, format), None
+async def _prepare(operation: str, request: Request, body: bytes) -> tuple[Prepared, Resolved | None]:
+    """The request, and the stored model that it names."""
+    format = choose_format(operation, request.headers.get("accept"), request.query_params)
+    prepared = await read_body(request, operation, body, format)
+    if prepared.reference is None:
+        return prepared, None
+    stored = await backend_of(request).models.resolve(prepared.reference)
+    return prepared.with_stored(stored.id, stored.order), stored
 
 
 # Plain routes: the body may be a .mod file, so FastAPI's own parsing would be time spent for nothing.

@@ -11,11 +11,12 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from redis.exceptions import RedisError
 
 from schemas.problems import ProblemError
-from service.http.backend import backend_of
-from service.http.jobs import queue_depth
+from service.http.backend import Backend, backend_of
 from service.http.metrics import Readings
-from service.http.openapi import document
 from service.http.responses import json_response
+from service.http.routes.openapi import document
+from service.jobs.queue import job_queue
+from service.store.server import State, state_of
 
 Reply = TypeVar("Reply")
 PATIENCE_SECONDS = 1
@@ -30,6 +31,13 @@ async def _from_storage(asking: Awaitable[Reply]) -> Reply | None:
         return None
 
 
+async def _storage_state(backend: Backend) -> State:
+    if backend.disk:
+        await _from_storage(backend.disk.check())
+    state = await _from_storage(state_of(backend.redis)) or "unreachable"
+    return state if state == "ok" else backend.cause_of(state)
+
+
 @router.api_route("/healthz", methods=["GET", "HEAD"])
 async def alive() -> Response:
     return json_response({"status": "alive"})
@@ -41,17 +49,23 @@ async def ready(request: Request) -> Response:
     backend = backend_of(request)
     if not backend.pool.alive:
         raise ProblemError(503, "worker_failed", "No worker process is up.", headers={"Retry-After": "1"})
-    storage = await _from_storage(backend.redis.exists("saddlepath")) is not None
-    return json_response({"status": "ready", "workers": backend.pool.alive, "storage": storage})
+    state = await _storage_state(backend)
+    return json_response(
+        {"status": "ready", "workers": backend.pool.alive, "storage": state == "ok", "storage_state": state}
+    )
 
 
 @router.get("/metrics")
 async def metrics(request: Request) -> Response:
     backend = backend_of(request)
-    pool = backend.pool
-    jobs = await _from_storage(queue_depth(backend.settings))
-    restarts = backend.restarts()
-    readings = Readings(pool.alive, pool.busy, pool.queued, pool.sources_sent, pool.restarts, restarts, jobs)
+    state, jobs, models = await asyncio.gather(
+        _storage_state(backend),
+        _from_storage(asyncio.to_thread(job_queue(backend.settings).store.usage)),
+        _from_storage(backend.models.usage()),
+    )
+    disk_free = backend.disk.free if backend.disk else None
+    keyring = request.app.state.keyring
+    readings = Readings(backend.pool, backend.restarts(), keyring, state, jobs, models, disk_free)
     return Response(backend.metrics.render(readings), media_type=CONTENT_TYPE_LATEST)
 
 

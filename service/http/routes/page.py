@@ -29,7 +29,7 @@ _MEDIA_TYPES = {
     ".mod": "text/plain",
 }
 _SWAGGER = Path(str(files("fastapi_swagger.resources")))
-_STATIC = {path.name: path for path in (Path(__file__).parents[1] / "page").iterdir()} | {
+_STATIC = {path.name: path for path in (Path(__file__).parents[2] / "page").iterdir()} | {
     name: _SWAGGER / name for name in ("swagger-ui-bundle.js", "swagger-ui.css")
 }
 
@@ -38,7 +38,7 @@ router = APIRouter(include_in_schema=False)
 
 def examples() -> dict[str, Path]:
     """Each example's file by its name. The wheel holds them in `service`, and a checkout beside it."""
-    package = Path(__file__).parents[1]
+    package = Path(__file__).parents[2]
     folder = package / "examples" if (package / "examples").is_dir() else package.parent / "examples"
     return {path.name: path for path in sorted(folder.iterdir()) if path.suffix in (".mod", ".json")}
 

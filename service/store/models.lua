@@ -1,0 +1,190 @@
+-- The steps that change stored models. models.py describes the keys.
+
+local ENTRIES, NAMES, RETIRED, USAGE = KEYS[2], KEYS[3], KEYS[4], KEYS[5]
+local ENTRY_BYTES = 500
+
+local function model(id) return 'saddlepath:models:id:' .. id end
+local function versions(name) return 'saddlepath:models:name:' .. name end
+local function newest(name) return 'saddlepath:models:newest:' .. name end
+
+local function given(value) return value ~= cjson.null and value or nil end
+local function owner_of(entry) return given(entry.created_by) or '' end
+local function id_in(text) return string.match(text, '"id":"(%x+)"') end -- decoding every entry would be slow
+local function tombstone(id) return cjson.encode({format = 2, deleted = true, id = id}) end
+
+local function size_of(id)
+  return ENTRY_BYTES + call('HSTRLEN', model(id), 'source') + call('HSTRLEN', model(id), 'summary')
+end
+
+-- Bytes by owner. Format 1 does not require the count, so it is made anew whenever it is out of step.
+local function usage()
+  local kept = cjson.decode(call('GET', USAGE) or '{}')
+  if kept.entries == call('LLEN', ENTRIES) then return kept.bytes end
+  local bytes = {}
+  for _, text in ipairs(call('LRANGE', ENTRIES, 0, -1)) do
+    local owner = owner_of(cjson.decode(text))
+    bytes[owner] = (bytes[owner] or 0) + size_of(id_in(text) or '')
+  end
+  return bytes
+end
+
+local function keep_usage(bytes)
+  call('SET', USAGE, cjson.encode({entries = call('LLEN', ENTRIES), bytes = bytes}))
+end
+
+local function entries_of(id)
+  local found = {}
+  for _, text in ipairs(call('LRANGE', ENTRIES, 0, -1)) do
+    if id_in(text) == id then found[#found + 1] = text end
+  end
+  return found
+end
+
+-- Each key that stored a model has an entry for it, so that a colleague's deletion does not take it away.
+local function is_held(entry)
+  local first = call('HGET', model(entry.id), 'entry')
+  if not first then return false end
+  if owner_of(cjson.decode(first)) == owner_of(entry) then return true end
+  for _, text in ipairs(entries_of(entry.id)) do
+    if owner_of(cjson.decode(text)) == owner_of(entry) then return true end
+  end
+end
+
+local function point_to_newest(name)
+  for index = call('LLEN', versions(name)) - 1, 0, -1 do
+    local entry = cjson.decode(call('LINDEX', versions(name), index))
+    if not entry.deleted then
+      call('SET', newest(name), entry.id)
+      call('SADD', NAMES, name)
+      return
+    end
+  end
+  call('DEL', newest(name))
+  call('SREM', NAMES, name)
+end
+
+local function audit_model(action, entry)
+  audit({action = action, kind = 'model', id = entry.id, name = given(entry.name), version = given(entry.version),
+    owner = given(entry.created_by)})
+end
+
+-- ARGV[3] is the source and ARGV[4] the summary.
+local function insert(entry, bytes, action)
+  local text, name = cjson.encode(entry), given(entry.name)
+  call('RPUSH', ENTRIES, text)
+  if call('EXISTS', model(entry.id)) == 0 then
+    call('HSET', model(entry.id), 'entry', text, 'source', ARGV[3], 'summary', ARGV[4])
+  end
+  if name then
+    if entry.version > call('LLEN', versions(name)) then
+      call('RPUSH', versions(name), text)
+    else
+      call('LSET', versions(name), entry.version - 1, text)
+    end
+    point_to_newest(name)
+  end
+  bytes[owner_of(entry)] = (bytes[owner_of(entry)] or 0) + size_of(entry.id)
+  keep_usage(bytes)
+  audit_model(action, entry)
+end
+
+function steps.add()
+  local entry, name = a.entry, given(a.entry.name)
+  local known = call('EXISTS', model(entry.id)) == 1
+  if name and call('GET', newest(name)) ~= entry.id or not name and not is_held(entry) then
+    local bytes = usage()
+    local used = bytes[owner_of(entry)] or 0
+    local size = known and size_of(entry.id) or ENTRY_BYTES + #ARGV[3] + #ARGV[4]
+    if used + size > a.quota then return {'quota', used, size} end
+    if name then entry.version = call('LLEN', versions(name)) + 1 end
+    insert(entry, bytes, 'stored')
+  end
+  local text, index = call('HGET', model(entry.id), 'entry'), -1
+  while name do
+    text, index = call('LINDEX', versions(name), index), index - 1
+    if not cjson.decode(text).deleted then break end
+  end
+  return {known and 'known' or 'new', text, call('HGET', model(entry.id), 'summary')}
+end
+
+-- Marks a version of a backup as taken, and as deleted until its entry is restored.
+function steps.reserve()
+  if call('LLEN', versions(a.name)) == a.version - 1 then
+    call('RPUSH', versions(a.name), tombstone(a.id))
+    call('SADD', RETIRED, a.name)
+  end
+end
+
+function steps.restore()
+  local entry, name = a.entry, given(a.entry.name)
+  local known = call('EXISTS', model(entry.id)) == 1
+  if name then
+    local present = cjson.decode(call('LINDEX', versions(name), entry.version - 1) or '{}')
+    if present.id ~= entry.id then return 'conflict' end
+    if not present.deleted then return 'known' end
+  elseif is_held(entry) then
+    return 'known'
+  end
+  insert(entry, usage(), 'restored')
+  return known and 'known' or 'new'
+end
+
+local function named_by_arguments()
+  if a.id then return entries_of(a.id) end
+  return call('LRANGE', versions(a.name), (a.version or 1) - 1, (a.version or 0) - 1)
+end
+
+-- `a.only` is the owner whose entries the caller may delete, if that is not anyone's. Of an id, the caller's
+-- own go. Of a name, all or none do, since what is left would quietly become its newest version.
+function steps.delete()
+  local doomed, other = {}, nil
+  for _, text in ipairs(named_by_arguments()) do
+    local entry = cjson.decode(text)
+    if not entry.deleted then
+      if entry.format ~= 1 then return {'later'} end
+      if a.only and owner_of(entry) ~= a.only then other = owner_of(entry) else doomed[#doomed + 1] = text end
+    end
+  end
+  if other and (a.name or #doomed == 0) then return {'forbidden', other} end
+  if #doomed == 0 then return {'absent'} end
+  local bytes, ids, names = usage(), {}, {}
+  for _, text in ipairs(doomed) do
+    local entry = cjson.decode(text)
+    call('LREM', ENTRIES, 1, text)
+    if given(entry.name) then
+      call('LSET', versions(entry.name), entry.version - 1, tombstone(entry.id))
+      names[entry.name] = true
+    end
+    ids[entry.id] = true
+    bytes[owner_of(entry)] = (bytes[owner_of(entry)] or 0) - size_of(entry.id)
+    audit_model('deleted', entry)
+  end
+  for name in pairs(names) do
+    call('SADD', RETIRED, name)
+    point_to_newest(name)
+  end
+  for _, text in ipairs(call('LRANGE', ENTRIES, 0, -1)) do
+    local id = id_in(text)
+    if ids[id] then
+      call('HSET', model(id), 'entry', text)
+      ids[id] = nil
+    end
+  end
+  for id in pairs(ids) do call('DEL', model(id)) end
+  keep_usage(bytes)
+  return {'deleted'}
+end
+
+function steps.usage() return cjson.encode(usage()) end
+
+-- Every entry, and the name, number and id of every deleted version, at one moment.
+function steps.history()
+  local deleted = {}
+  for _, name in ipairs(call('SMEMBERS', RETIRED)) do
+    for version, text in ipairs(call('LRANGE', versions(name), 0, -1)) do
+      local entry = cjson.decode(text)
+      if entry.deleted then deleted[#deleted + 1] = {name, version, entry.id} end
+    end
+  end
+  return {call('LRANGE', ENTRIES, 0, -1), deleted}
+end
