@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Literal, NamedTuple, get_args
 
-from saddlepath.errors import did_you_mean
+from saddlepath.errors import InvalidRequest, did_you_mean
+from saddlepath.language.text import decode
 from service.settings import Settings, SetupError
 
 log = logging.getLogger(__name__)
@@ -103,7 +104,9 @@ class Keyring:
             yield "SADDLEPATH_API_KEYS", re.split("[,\n]", keys.get_secret_value())
         if path := self._settings.api_keys_file:
             try:
-                text = path.read_text("utf-8-sig", errors="replace")
+                text = decode(path.read_bytes())
+            except InvalidRequest:
+                raise SetupError(f"Cannot read the keys in {path}: it is not text.") from None
             except OSError as error:
                 raise SetupError(f"Cannot read the keys in {path}: {error.strerror}.") from None
             yield str(path), text.splitlines()

@@ -107,16 +107,18 @@ def import_models(settings: Settings, path: Path, skip_conflicts: bool = False) 
             if version.name not in disputed and (version.name, version.version) not in here:
                 await store.reserve(version)
         added, conflicts = 0, []
-        for entry in backup.entries:
+        # Newest first, so that no name means an older version while this runs, or if it is cut short.
+        for entry in reversed(backup.entries):
             content, fields = backup.models[entry.id], entry.model_dump()
             left_out = entry.name in disputed and here.get((entry.name, entry.version)) != entry.id
             outcome = "conflict" if left_out else await store.restore(fields, content.source, content.summary)
             if outcome == "conflict":
                 unnamed = fields | {"name": None, "version": None}
                 outcome = await store.restore(unnamed, content.source, content.summary)
-                conflicts.append(
+                conflicts.insert(
+                    0,
                     f"{entry.name}@{entry.version} was not restored, as its name has other versions here. "
-                    f"Its model is stored without a name, as {entry.id}."
+                    f"Its model is stored without a name, as {entry.id}.",
                 )
             added += outcome == "new"
         live = {(entry.name, entry.version) for entry in backup.entries}

@@ -10,6 +10,7 @@ local function newest(name) return 'saddlepath:models:newest:' .. name end
 local function given(value) return value ~= cjson.null and value or nil end
 local function owner_of(entry) return given(entry.created_by) or '' end
 local function id_in(text) return string.match(text, '"id":"(%x+)"') end -- decoding every entry would be slow
+local function time_in(text) return string.match(text, '"created_at":"([^"]*)"') or '' end
 local function tombstone(id) return cjson.encode({format = 2, deleted = true, id = id}) end
 
 local function size_of(id)
@@ -41,12 +42,16 @@ local function entries_of(id)
 end
 
 -- Each key that stored a model has an entry for it, so that a colleague's deletion does not take it away.
-local function is_held(entry)
+local function is_held(entry, without_name)
+  local function holds(text)
+    local other = cjson.decode(text)
+    return owner_of(other) == owner_of(entry) and not (without_name and given(other.name))
+  end
   local first = call('HGET', model(entry.id), 'entry')
   if not first then return false end
-  if owner_of(cjson.decode(first)) == owner_of(entry) then return true end
+  if holds(first) then return true end
   for _, text in ipairs(entries_of(entry.id)) do
-    if owner_of(cjson.decode(text)) == owner_of(entry) then return true end
+    if holds(text) then return true end
   end
 end
 
@@ -68,12 +73,25 @@ local function audit_model(action, entry)
     owner = given(entry.created_by)})
 end
 
+-- A restored entry takes its place in time among the others.
+local function place(text, time)
+  for first = 0, call('LLEN', ENTRIES) - 1, 100 do
+    for _, other in ipairs(call('LRANGE', ENTRIES, first, first + 99)) do
+      if time_in(other) >= time then return call('LINSERT', ENTRIES, 'BEFORE', other, text) end
+    end
+  end
+  call('RPUSH', ENTRIES, text)
+end
+
 -- ARGV[3] is the source and ARGV[4] the summary.
 local function insert(entry, bytes, action)
-  local text, name = cjson.encode(entry), given(entry.name)
-  call('RPUSH', ENTRIES, text)
-  if call('EXISTS', model(entry.id)) == 0 then
+  local text, name, restored = cjson.encode(entry), given(entry.name), action == 'restored'
+  if restored then place(text, entry.created_at) else call('RPUSH', ENTRIES, text) end
+  local first = call('HGET', model(entry.id), 'entry')
+  if not first then
     call('HSET', model(entry.id), 'entry', text, 'source', ARGV[3], 'summary', ARGV[4])
+  elseif restored and time_in(first) >= entry.created_at then
+    call('HSET', model(entry.id), 'entry', text)
   end
   if name then
     if entry.version > call('LLEN', versions(name)) then
@@ -91,12 +109,13 @@ end
 function steps.add()
   local entry, name = a.entry, given(a.entry.name)
   local known = call('EXISTS', model(entry.id)) == 1
-  if name and call('GET', newest(name)) ~= entry.id or not name and not is_held(entry) then
+  local new_version = name and call('GET', newest(name)) ~= entry.id
+  if new_version or not is_held(entry) then
     local bytes = usage()
     local used = bytes[owner_of(entry)] or 0
     local size = known and size_of(entry.id) or ENTRY_BYTES + #ARGV[3] + #ARGV[4]
     if used + size > a.quota then return {'quota', used, size} end
-    if name then entry.version = call('LLEN', versions(name)) + 1 end
+    if new_version then entry.version = call('LLEN', versions(name)) + 1 else entry.name = cjson.null end
     insert(entry, bytes, 'stored')
   end
   local text, index = call('HGET', model(entry.id), 'entry'), -1
@@ -122,7 +141,7 @@ function steps.restore()
     local present = cjson.decode(call('LINDEX', versions(name), entry.version - 1) or '{}')
     if present.id ~= entry.id then return 'conflict' end
     if not present.deleted then return 'known' end
-  elseif is_held(entry) then
+  elseif is_held(entry, true) then
     return 'known'
   end
   insert(entry, usage(), 'restored')

@@ -28,6 +28,7 @@ _ARGUMENTS = {
     "eval evalsha",
     3: "hset hsetnx hincrby hincrbyfloat lrange lset lrem zadd zrange zrevrange zrangebyscore "
     "zremrangebyrank",
+    4: "linsert",
 }
 COMMANDS = {name: count for count, names in _ARGUMENTS.items() for name in names.split()}
 _SAMPLE_KEYS = [
@@ -76,7 +77,7 @@ def check_server(settings: Settings, *, writes: bool = True, waits: bool = True)
 
 def _check_rights(server: Any) -> None:
     server.mget(_SAMPLE_KEYS)
-    samples = [[*name.split("|"), *[PROBE_KEY, "0", "0"][:count]] for name, count in COMMANDS.items()]
+    samples = [[*name.split("|"), *[PROBE_KEY, "0", "0", "0"][:count]] for name, count in COMMANDS.items()]
     if denied := server.eval(_DENIED, 0, orjson.dumps(samples)):
         lacking = listing((name.decode().upper() for name in denied), 12)
         raise SetupError(f"SADDLEPATH_REDIS_URL: its Redis user may not use {lacking}. {_RIGHTS}")

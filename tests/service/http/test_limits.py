@@ -177,6 +177,12 @@ def test_a_limit_reaches_the_workers_and_its_refusal_is_not_cached(tight):
         assert response.headers["x-cache"] == "miss"
 
 
+def test_nested_macro_loops_are_stopped_by_their_count_of_steps(tight):
+    text = "@#for i in 1:100000\n@#for j in 1:100000\nvar x@{i}_@{j};\n@#endfor\n@#endfor\n"
+    refusal = check_problem(tight.client.post("/v1/solve", content=text), 422, "limit_exceeded")
+    assert refusal["limit"] == "max_macro_steps"
+
+
 def test_overload_is_refused_at_once_and_shared_fairly(tight):
     cached = solve_fresh(tight.client).request.content
     with worker_held(tight) as threads:

@@ -77,9 +77,10 @@ def test_a_member_deletes_only_what_it_stored_and_an_admin_anything(client):
     assert client.get("/v1/models?name=joint").json()["total"] == 0
 
 
-def test_a_model_that_two_keys_stored_outlives_the_deletion_by_one(client):
+@pytest.mark.parametrize("name", [None, "twice"])
+def test_a_model_that_two_keys_stored_outlives_the_deletion_by_one(client, name):
     model = forward_model()
-    (identifier,) = {store(client, caller, model=model).json()["id"] for caller in (ANN, BOB, BOB)}
+    (identifier,) = {store(client, caller, name, model).json()["id"] for caller in (ANN, BOB, BOB)}
     assert client.delete(f"/v1/models/{identifier}", headers=ANN).status_code == 204
     assert client.get(f"/v1/models/{identifier}").json()["created_by"] == "bob"
     assert client.delete(f"/v1/models/{identifier}", headers=BOB).status_code == 204

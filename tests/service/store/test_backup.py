@@ -169,3 +169,20 @@ def test_a_backup_that_an_editor_or_a_shell_saved_again_is_imported_whole(tmp_pa
     assert import_models(settings, saved).models == 4
     export_models(settings, copy)
     assert stored_in(copy) == stored_in(BACKUP)
+
+
+def test_an_import_that_runs_out_of_room_leaves_no_name_on_an_older_version(tmp_path):
+    backup, path, copy = json.loads(BACKUP.read_bytes()), tmp_path / "a.json", tmp_path / "b.json"
+    for number in range(4):
+        source = {"mod": f"// {number}{'.' * 2**20}"}
+        backup["models"][model_id(source)] = {"source": source, "summary": {}}
+        backup["entries"].insert(1, backup["entries"][0] | {"id": model_id(source), "name": f"large{number}"})
+    path.write_text(json.dumps(backup))
+    settings = Settings(data_dir=tmp_path / "data")
+    with pytest.raises(SetupError, match="full"):
+        import_models(Settings(data_dir=settings.data_dir, redis_memory_mb=4), path)
+    export_models(settings, copy)
+    assert [entry["version"] for entry in stored_in(copy)[0] if entry["name"] == "forward"] == [2]
+    import_models(settings, path)
+    export_models(settings, copy)
+    assert stored_in(copy) == stored_in(path)

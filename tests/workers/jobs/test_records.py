@@ -1,16 +1,20 @@
 """The steps of the jobs' script on a real Redis server, in orders that processes reach only by chance."""
 
 import dataclasses
+import json
 import random
 
 import pytest
 
 from schemas.problems import ProblemError
 from service.jobs.queue import job_config
+from service.requests.prepared import prepare
 from service.settings import Settings
 from tests.serving import start_redis, wait_for
+from tests.small_models import simulation
 from workers.jobs.parts import PART, SMALL, pack
 from workers.jobs.records import JobStore, MixedVersions, NoRoom, Piece, packed_answer
+from workers.jobs.runner import Runner
 from workers.tasks import Answer, Task
 
 TASK = Task("sweep", {"grid": {"β": [0.1 + 0.2]}}, "id", {"mod": "var y;"})
@@ -251,3 +255,11 @@ def test_only_a_key_without_a_slot_gets_past_and_not_twice_with_one_job(connect)
     assert records.give_back(records.claim(overdue=0), blameless=True, long=True)
     assert records.claim(overdue=0) is None
     assert (lease := records.claim()).piece.job == job and lease.attempt == 1
+
+
+def test_a_piece_that_is_not_short_is_handed_back_without_penalty(connect, server):
+    records, config = connect(), job_config(Settings(redis_url=server.url))
+    request = prepare("solve", json.dumps(simulation(0, 10**6)).encode(), {}, "json", {})
+    job = records.create(request.task, "request", "bob")[0].id
+    Runner(config, records, lambda: None, lambda: False, longest_piece=0.001).run(records.claim(overdue=0))
+    assert (records.get(job).status, records.claim(overdue=0), records.claim().attempt) == ("queued", None, 1)
