@@ -79,7 +79,7 @@ services:
         cat /run/secrets/redis-password > /run/redis/password
         chmod 644 /run/redis/password
         if [ -n "$$REDIS_MAXMEMORY" ]; then
-          echo "warning: Redis takes REDIS_MAXMEMORY=$$REDIS_MAXMEMORY, but the service reckons with" \
+          echo "warning: Redis takes REDIS_MAXMEMORY=$$REDIS_MAXMEMORY, but the cache is sized for" \
             "$$MEMORY_MB MB. Set SADDLEPATH_REDIS_MEMORY_MB in its place, which sets both." >&2
         fi
         password=$$(sed 's/[\\"]/\\&/g' /run/secrets/redis-password)

@@ -9,6 +9,7 @@
 -- room or winds work down begins with a removal.
 
 local AUDIT = KEYS[1] -- events as JSON, by their time
+local FREED = 'saddlepath:freed' -- when someone last deleted or cancelled something
 local call, a = redis.call, cjson.decode(ARGV[2])
 local clock = call('TIME')
 local now = clock[1] + clock[2] / 1e6
@@ -21,4 +22,5 @@ local function audit(event)
   event.format, event.by, event.time = 1, a.by, string.format('%.6f', now)
   call('ZADD', AUDIT, now, cjson.encode(event))
   call('ZREMRANGEBYRANK', AUDIT, 0, -1 - a.max_events)
+  if event.action == 'deleted' or event.action == 'cancelled' then call('SET', FREED, now) end
 end

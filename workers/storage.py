@@ -1,12 +1,16 @@
-"""What all users of Redis share: why it refused a command, and the scripts' way to the audit trail."""
+"""What all users of Redis share: a client, why a command was refused, and how the Lua scripts are called."""
 
 from importlib.resources import files
-from typing import Literal
+from typing import Any, Literal
 
-from redis import exceptions
+import orjson
+from redis import Redis, exceptions
+from redis.backoff import NoBackoff
+from redis.retry import Retry
 
 from schemas.problems import ProblemError
 
+REDIS_SECONDS = 5.0
 AUDIT_KEY = "saddlepath:audit"
 PROBE_KEY = "saddlepath:probe"  # written to see whether Redis takes writes, and never left there
 
@@ -23,6 +27,12 @@ _SIGNS: dict[str, Fault] = {
     "MASTERDOWN": "unreachable",
     "NOREPLICAS": "unreachable",
 }
+
+
+def blocking_client(url: str) -> Redis:
+    """It never retries, since a step may have run although its reply was lost."""
+    timeouts: dict[str, Any] = {"socket_timeout": REDIS_SECONDS, "socket_connect_timeout": REDIS_SECONDS}
+    return Redis.from_url(url, protocol=2, retry=Retry(NoBackoff(), 0), **timeouts)
 
 
 def fault_of(error: exceptions.RedisError) -> Fault:
@@ -52,3 +62,8 @@ def script(package: str, *names: str) -> bytes:
     """These Lua files of a package as one script, which starts with script.lua and ends by running a step."""
     texts = [files(__package__).joinpath("script.lua"), *map(files(package).joinpath, names)]
     return b"\n".join([*(text.read_bytes() for text in texts), b"return run(steps[ARGV[1]])"])
+
+
+def as_arguments(arguments: dict[str, Any]) -> bytes:
+    """For a step. None is left out, since Lua takes JSON's null for true."""
+    return orjson.dumps({name: value for name, value in arguments.items() if value is not None})

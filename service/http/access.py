@@ -73,6 +73,7 @@ class Access:
         return Caller(None, "admin")
 
     def _identify(self, authorization: bytes) -> Caller:
+        hint = "Send the header 'Authorization: Bearer KEY', with a key from the operator."
         scheme, _, secret = authorization.partition(b" ")
         if scheme.lower() != b"bearer":
             detail = "This service needs an API key."
@@ -80,9 +81,9 @@ class Access:
             detail = "This key is not known."
         elif key.expires and key.expires <= datetime.now(UTC):
             detail = f"This key expired on {key.expires:%Y-%m-%d at %H:%M} UTC."
+            hint = "Ask the operator for a new one."
         else:
             return Caller(key.name, key.role)
-        hint = "Send the header 'Authorization: Bearer KEY', with a key from the operator."
         raise ProblemError(401, "unauthorized", detail, hint, {"WWW-Authenticate": "Bearer"})
 
     def _refuse_other_sites(self, headers: Mapping[bytes, bytes]) -> None:

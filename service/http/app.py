@@ -38,8 +38,11 @@ def _as_problem(error: Exception, backend: Backend) -> ProblemError:
     if isinstance(error, ProblemError):
         return error
     if isinstance(error, RedisError):
-        log.warning("the store is unavailable", extra=log_fields(error))
-        return unavailable(backend.cause_of(fault_of(error)))
+        fault = backend.cause_of(fault_of(error))
+        log.warning(
+            "the store is unavailable", extra={"fields": log_fields(error)["fields"] | {"fault": fault}}
+        )
+        return unavailable(fault)
     log.error("a request failed unexpectedly", exc_info=error)
     hint = f"Give the operator the request id {request_id.get()}."
     return ProblemError(500, "internal_error", "The service failed, by a fault of its own.", hint=hint)

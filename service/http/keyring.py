@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 Role = Literal["reader", "member", "admin"]
 _ROLES: dict[str, Role] = {role: role for role in get_args(Role)}
 
+_VARIABLE = "SADDLEPATH_API_KEYS"
 SHORTEST_KEY = 16
 MAKE_A_KEY = "`python -c 'import secrets; print(secrets.token_hex(24))'` makes one."
 _NAME = r"([\w.@-]{1,64})\s*[:=]\s*"
@@ -60,12 +61,16 @@ class Keyring:
 
     def reload(self) -> None:
         """A faulty line loses its own key alone, so that it cannot keep a withdrawn key alive."""
-        self._stamp = self._file_stamp()
+        stamp = self._file_stamp()
         try:
             self._keys, self.faults = self._read()
         except SetupError as error:
-            self.faults = [f"{error} The keys stay as they were."]
+            # No file has this stamp, so the next request tries again: the fault may pass without a change.
+            known, self.faults, self._stamp = self.faults, [f"{error} The keys stay as they were."], ()
+            if known == self.faults:
+                return
         else:
+            self._stamp = stamp
             log.info("the keys were read again", extra={"fields": {"keys": len(self._keys)}})
             self._warn()
         for fault in self.faults:
@@ -82,26 +87,30 @@ class Keyring:
 
     def _read(self) -> tuple[dict[bytes, Key], list[str]]:
         keys: dict[bytes, Key] = {}
-        faults = []
+        faults, disputed = [], set()
         for origin, lines in self._lines():
-            entries = [line for line in map(str.strip, lines) if line and not line.startswith("#")]
+            numbered = enumerate(map(str.strip, lines), 1)
+            entries = {number: line for number, line in numbered if line and not line.startswith("#")}
             if not entries:
                 faults.append(f"{origin} holds no key.")
-            for number, entry in enumerate(entries, 1):
+            for number, entry in entries.items():
                 try:
                     digest, key = self._read_entry(entry)
                     if (earlier := keys.setdefault(digest, key)) != key:
+                        disputed.add(digest)
                         other = (
                             "another name" if earlier.name != key.name else "one with another role or date"
                         )
                         raise ValueError(f"has the same key as {other}.")
                 except ValueError as fault:
-                    faults.append(f"Entry {number} of {origin} {fault}")
-        return keys, faults
+                    faults.append(
+                        f"{'Entry' if origin == _VARIABLE else 'Line'} {number} of {origin} {fault}"
+                    )
+        return {digest: key for digest, key in keys.items() if digest not in disputed}, faults
 
     def _lines(self) -> Iterator[tuple[str, list[str]]]:
         if keys := self._settings.api_keys:
-            yield "SADDLEPATH_API_KEYS", re.split("[,\n]", keys.get_secret_value())
+            yield _VARIABLE, re.split("[,\n]", keys.get_secret_value())
         if path := self._settings.api_keys_file:
             try:
                 text = decode(path.read_bytes())

@@ -10,7 +10,6 @@ from saddlepath.errors import counted, megabytes
 from schemas.problems import ProblemError
 from service.requests.keys import SOLVER_VERSION
 from service.settings import Settings
-from service.store.connection import unavailable
 from workers.jobs.records import JobConfig, JobRecord, JobStore, NoRoom, QueueFull, StoredAnswer
 from workers.tasks import Task
 
@@ -51,7 +50,7 @@ class JobQueue:
         except NoRoom as lack:
             if lack.refused:
                 raise OutOfMemoryError("no room under 'maxmemory'") from None  # the cause may be the disk
-            raise lack.too_large("The request") if lack.for_good else unavailable("full") from None
+            raise lack.too_large("The request") if lack.for_good else _no_room() from None
         if new:
             self._wake()
         return record, new
@@ -108,6 +107,10 @@ class JobQueue:
         return ProblemError(404, "not_found", "There is no such job.", hint)
 
     def _refusal(self, limit: str) -> ProblemError:
+        if limit == "redis_memory_mb":
+            detail = "This key's unfinished requests would take more than a quarter of the room for jobs."
+            hint = "Wait for one to end, or cancel one. The operator can give Redis more memory."
+            return ProblemError(429, "too_many_requests", detail, hint, {"Retry-After": "5"}, limit=limit)
         own = limit == "max_queued_jobs_per_key"
         return ProblemError(
             429 if own else 503,
@@ -118,6 +121,14 @@ class JobQueue:
             {"Retry-After": "5"},
             limit=limit,
         )
+
+
+def _no_room() -> ProblemError:
+    hint = (
+        "Delete results with DELETE /v1/jobs/ID/result, or cancel large jobs. The operator can give Redis "
+        "more memory (SADDLEPATH_REDIS_MEMORY_MB for the embedded server)."
+    )
+    return ProblemError(503, "storage_unavailable", "The store is full of jobs.", hint, {"Retry-After": "5"})
 
 
 def _not_finished(record: JobRecord, hint: str) -> ProblemError:

@@ -106,7 +106,8 @@ def import_models(settings: Settings, path: Path, skip_conflicts: bool = False) 
         for version in versions:
             if version.name not in disputed and (version.name, version.version) not in here:
                 await store.reserve(version)
-        added, conflicts = 0, []
+        added = 0
+        conflicts: list[str] = []
         # Newest first, so that no name means an older version while this runs, or if it is cut short.
         for entry in reversed(backup.entries):
             content, fields = backup.models[entry.id], entry.model_dump()
@@ -117,7 +118,8 @@ def import_models(settings: Settings, path: Path, skip_conflicts: bool = False) 
                 outcome = await store.restore(unnamed, content.source, content.summary)
                 conflicts.insert(
                     0,
-                    f"{entry.name}@{entry.version} was not restored, as its name has other versions here. "
+                    f"{entry.name}@{entry.version} was not restored, as this store gives that "
+                    "name other versions. "
                     f"Its model is stored without a name, as {entry.id}.",
                 )
             added += outcome == "new"

@@ -16,6 +16,7 @@ from redis.asyncio import Redis
 from redis.exceptions import RedisError
 
 from service.settings import Settings
+from service.store.connection import LOG_DIRECTORY
 
 log = logging.getLogger(__name__)
 
@@ -32,9 +33,16 @@ class DiskGuard:
         self._size = min(LARGEST_RESERVE, shutil.disk_usage(settings.data_dir).total // 16)
         self._limited = False  # whether the server may still hold our limit on its memory
         self._next_rewrite = 0.0
+        self._checking = asyncio.Lock()  # or two changes of that limit could overtake each other
         self.short = False
         self._reserve.unlink(missing_ok=True)
         self._measure()
+        logged = sum(path.stat().st_size for path in (settings.data_dir / LOG_DIRECTORY).glob("*"))
+        if self.free + logged < 3 * settings.redis_memory_mb * 2**20:
+            message = (
+                "the disk has less than three times REDIS_MEMORY_MB; once full, deleting may not free it"
+            )
+            log.warning(message, extra={"fields": {"free_bytes": self.free}})
 
     @property
     def free(self) -> int:
@@ -42,12 +50,13 @@ class DiskGuard:
 
     async def check(self) -> None:
         self._measure()
-        if self.short:
-            self._limited = True
-            await self._redis.config_set("maxmemory", 1)  # every time, since the server may have restarted
-        elif self._limited:
-            await self._redis.config_set("maxmemory", f"{self._settings.redis_memory_mb}mb")
-            self._limited = self.short
+        if not self.short and not self._limited:
+            return
+        async with self._checking:
+            # While the disk is short the limit is set every time, since the server may have restarted.
+            self._limited, limit = True, self.short
+            await self._redis.config_set("maxmemory", 1 if limit else self._settings.redis_memory_mb * 2**20)
+            self._limited = limit
 
     async def watch(self) -> None:
         try:

@@ -27,7 +27,7 @@ from schemas.problems import ProblemError
 from service.requests.keys import Order, declared_order
 from service.settings import Settings
 from service.store.connection import Command, Expected, QuickClient
-from workers.storage import AUDIT_KEY, later_format, script
+from workers.storage import AUDIT_KEY, as_arguments, later_format, script
 
 PREFIX = "saddlepath:models:"
 _KEYS = [AUDIT_KEY, *(PREFIX + name for name in ("entries", "names", "retired", "usage"))]
@@ -200,9 +200,8 @@ class ModelStore:
         return await self._step(step, text, orjson.dumps(summary), entry=entry, **more)
 
     async def _step(self, step: str, *texts: bytes, **arguments: Any) -> Any:
-        given = {name: value for name, value in arguments.items() if value is not None}
-        given["max_events"] = self._settings.max_audit_events
-        return await self._script(_KEYS, [step, orjson.dumps(given), *texts])
+        arguments["max_events"] = self._settings.max_audit_events
+        return await self._script(_KEYS, [step, as_arguments(arguments), *texts])
 
     async def _versions(self, name: str) -> list[bytes]:
         return [

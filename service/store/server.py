@@ -6,14 +6,11 @@ from typing import Any, Literal
 import orjson
 import redis
 from redis.asyncio import Redis
-from redis.backoff import NoBackoff
-from redis.retry import Retry
 
 from saddlepath.errors import listing
 from service.settings import Settings, SetupError
-from service.store.connection import TIMEOUT_SECONDS
-from workers.jobs.records import PARKED, QUEUE
-from workers.storage import AUDIT_KEY, PROBE_KEY, Fault, fault_of, log_fields
+from workers.jobs.records import QUEUE
+from workers.storage import AUDIT_KEY, PROBE_KEY, Fault, blocking_client, fault_of, log_fields
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +20,7 @@ EVICTS_ONLY_THE_CACHE = ("volatile-lru", "volatile-lfu", "volatile-random", "vol
 # docs/operations.md has them as an ACL.
 _ARGUMENTS = {
     0: "ping time",
-    1: "get mget del exists hgetall hvals llen scard smembers srandmember zcard script|load",
+    1: "get mget del exists hgetall hkeys hvals llen scard smembers srandmember zcard script|load",
     2: "set pexpire hget hmget hexists hstrlen hdel lindex lpush rpush brpop sadd srem sismember zrem zscore "
     "eval evalsha",
     3: "hset hsetnx hincrby hincrbyfloat lrange lset lrem zadd zrange zrevrange zrangebyscore "
@@ -47,20 +44,17 @@ _RIGHTS = "It needs the keys ~saddlepath:* and the commands that docs/operations
 
 
 async def state_of(server: Redis) -> State:
-    """`ok` if a write would be taken now, and no job waits for room."""
+    """`ok` if a write would be taken now. This one changes nothing, as its key never exists."""
     try:
         await server.set(PROBE_KEY, "", xx=True)
-        return "full" if await server.zcard(PARKED) else "ok"
+        return "ok"
     except redis.RedisError as error:
         return fault_of(error)
 
 
 def check_server(settings: Settings, *, writes: bool = True, waits: bool = True) -> None:
     """Raises SetupError. A process that `waits` is only warned of a server that is away or full."""
-    options: dict[str, Any] = {"socket_timeout": TIMEOUT_SECONDS, "socket_connect_timeout": TIMEOUT_SECONDS}
-    with redis.Redis.from_url(
-        settings.storage_url, protocol=2, retry=Retry(NoBackoff(), 0), **options
-    ) as server:
+    with blocking_client(settings.storage_url) as server:
         try:
             server.mget(PROBE_KEY, AUDIT_KEY)
             if writes:

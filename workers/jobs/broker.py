@@ -24,9 +24,9 @@ from kombu.exceptions import OperationalError
 from redis import RedisError
 from redis.connection import parse_url
 
-from workers.jobs.records import QUEUE, REDIS_SECONDS, JobConfig, JobStore
+from workers.jobs.records import QUEUE, JobConfig, JobStore
 from workers.jobs.slot import Slot
-from workers.storage import log_fields
+from workers.storage import REDIS_SECONDS, log_fields
 
 TASK_NAME = "saddlepath.piece"
 
@@ -121,6 +121,7 @@ def consume(config: JobConfig, health_file: Path | None = None) -> bool:
         stopping[0] = 1
 
     def ready(**_: Any) -> None:
+        _ignore_celerys_warnings()  # it has turned them on again by now
         # On SIGHUP Celery would start this program anew, and without its interpreter's options.
         if not os.isatty(2):
             signal.signal(signal.SIGHUP, signal.SIG_IGN)
@@ -159,13 +160,17 @@ class _Unrepeated(logging.Filter):
         return True
 
 
+def _ignore_celerys_warnings() -> None:
+    """They are about running as root and future defaults, and name options that no operator can set."""
+    warnings.filterwarnings("ignore", module=r"celery\.")
+
+
 def _keep_logs_json() -> None:
     # With a receiver of this signal, Celery leaves logging as it finds it.
     signals.setup_logging.connect(lambda **_: None, weak=False)
     get_logger().propagate = True
     logging.getLogger("celery.worker.consumer.consumer").addFilter(_Unrepeated())
-    # Its warnings, about running as root and about future defaults, name options that an operator cannot set.
-    warnings.filterwarnings("ignore", module=r"celery\.")
+    _ignore_celerys_warnings()
     with open(os.devnull, "wb") as nowhere:
         os.dup2(nowhere.fileno(), 1)  # Celery announces its shutdown there
 

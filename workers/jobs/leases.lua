@@ -100,7 +100,7 @@ function steps.claim()
 end
 
 function steps.claim_another()
-  if call('HGET', work(a.id), 'solver') ~= a.solver or call('ZSCORE', PARKED, a.id) then return false end
+  if call('HGET', work(a.id), 'solver') ~= a.solver or call('HGET', record(a.id), 'needs') then return false end
   local number = untouched_piece()
   return number and lease(a.id, number)
 end
@@ -151,6 +151,7 @@ function steps.deliver()
     call('HINCRBY', work(a.id), 'delivered', 1)
     delete_checkpoint_parts()
     call('HDEL', work(a.id), checkpoint_field(a.number), 'parked', 'parkings')
+    if not call('HGET', record(a.id), 'needs') then unpark(a.id) end
     charge(a.seconds)
     advance(1)
   end
@@ -187,47 +188,4 @@ function steps.give_back()
     call('HSET', record(a.id), 'status', 'queued')
   end
   return 1
-end
-
--- By then, every result that stood in the job's way has expired.
-local function waited_too_long(id) return now - (call('HGET', work(id), 'parked') or now) > a.keep end
-
--- The job gives up its slot until there is room. Where Redis itself refused the bytes, only another try can
--- tell, so those come ever more rarely.
-function steps.park()
-  if waited_too_long(a.id) then return 0 end
-  if steps.give_back() == 0 then return 1 end
-  call('HSETNX', work(a.id), 'parked', now)
-  local pause = math.min(2 ^ call('HINCRBY', work(a.id), 'parkings', 1), 60) + 4 * a.seconds
-  call('ZADD', PARKED, a.refused and now + pause or now, a.id)
-  call('HSET', record(a.id), 'needs', a.needs)
-  return 1
-end
-
--- Returns the pieces whose lease has lapsed, the number of messages that are lacking, and how many pieces
--- are of a later format.
-function steps.reap()
-  forget_expired()
-  local lapsed = {}
-  for _, name in ipairs(call('ZRANGEBYSCORE', LEASES, '-inf', now, 'LIMIT', 0, BATCH)) do
-    local id, number = string.match(name, '(.*):(.*)')
-    if not is_later(id) then
-      call('ZREM', LEASES, name)
-      if is_active(id) then
-        call('HDEL', work(id), 'token:' .. number)
-        call('ZADD', WAITING, now, name)
-        lapsed[#lapsed + 1] = name
-      end
-    end
-  end
-  local free = room()
-  for _, id in ipairs(call('ZRANGEBYSCORE', PARKED, '-inf', now)) do
-    local needs = tonumber(call('HGET', record(id), 'needs') or 0)
-    if not is_later(id) and (needs <= free or waited_too_long(id)) then
-      unpark(id)
-      free = free - needs
-    end
-  end
-  local ready, later = ready_pieces('+inf')
-  return {lapsed, math.max(#ready - call('LLEN', QUEUE), 0), later}
 end

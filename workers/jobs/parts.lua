@@ -11,6 +11,12 @@ local function parts_of(id) return 'saddlepath:job:' .. id .. ':parts' end -- na
 local function name_in(value) return value and string.match(value, '^@(%x+)') end
 local function size_of_parts(name) return tonumber(call('HGET', SIZES, name) or 0) end
 
+local function parts_held_by(id)
+  local sum = 0
+  for _, name in ipairs(call('SMEMBERS', parts_of(id))) do sum = sum + size_of_parts(name) end
+  return sum
+end
+
 local function delete_parts(name)
   call('DEL', parts(name))
   call('ZREM', DRAFTS, name)

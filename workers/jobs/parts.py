@@ -42,10 +42,10 @@ class Packed:
         return b"@%s %s" % (name.encode(), orjson.dumps(about))
 
 
-def pack(*texts: bytes) -> Packed:
+def pack(*texts: bytes, small: int = SMALL) -> Packed:
     """The texts, one after another. They are not joined, since one may be hundreds of megabytes."""
     size = sum(map(len, texts))
-    if size <= SMALL:
+    if size <= small:
         return Packed(size, b"".join(texts), [])
     compressor, pending, parts = zlib.compressobj(1), bytearray(), []
 

@@ -43,7 +43,7 @@ end
 
 local function unpark(id)
   call('ZREM', PARKED, id)
-  call('HDEL', record(id), 'needs')
+  call('HDEL', record(id), 'needs', 'behind', 'asked', 'capacity')
 end
 
 local function close(id, status)
@@ -121,7 +121,7 @@ function steps.create()
   call('HSET', record(a.id), 'version', 1, 'id', a.id, 'operation', a.operation, 'format', a.format,
     'owner', a.owner, 'key', a.key, 'solver', a.solver, 'status', 'queued', 'created', now,
     'pieces', 1, 'released', 1, 'advanced', 0, 'spent', 0)
-  call('HSET', work(a.id), 'task', ARGV[3])
+  call('HSET', work(a.id), 'task', ARGV[3], 'task_size', a.parts and size_of_parts(a.parts) or 0)
   adopt(a.id)
   call('HSET', REQUESTS, a.key, a.id)
   call('SADD', ACTIVE, a.id)
@@ -132,11 +132,20 @@ function steps.create()
   return {'created', describe(a.id)}
 end
 
+local function task_size(id) return tonumber(call('HGET', work(id), 'task_size') or 0) end
+
+-- One key's large requests must leave room for the results that they are to give, and for other keys.
+local function has_too_much_queued()
+  local sum = 0
+  for _, id in ipairs(call('SMEMBERS', active_of(a.owner))) do sum = sum + task_size(id) end
+  return a.capacity > 0 and sum > 0 and sum + a.size > a.capacity / 4
+end
+
 -- Begins a draft if there is room. If not, says how many bytes must be free, and how many the job needs in all.
 function steps.reserve()
-  local needs, own = a.size, 0
   if a.id and not is_active(a.id) then return 'ended' end
-  for _, name in ipairs(a.id and call('SMEMBERS', parts_of(a.id)) or {}) do own = own + size_of_parts(name) end
+  if a.owner and has_too_much_queued() then return 'too_much_queued' end
+  local needs = a.size
   if a.result_size and needs > room() then
     local ids = aged_out(a.id, a.result_size)
     for _, id in ipairs(ids) do
@@ -148,7 +157,7 @@ function steps.reserve()
       needs = 0
     end
   end
-  if needs > 0 and needs > room() then return {needs, own + a.size} end
+  if needs > 0 and needs > room() then return {needs, a.size + (a.id and parts_held_by(a.id) or 0)} end
   begin_draft()
 end
 
@@ -177,7 +186,8 @@ function steps.list()
 end
 
 function steps.usage()
-  return {call('SCARD', ACTIVE) - call('SCARD', RUNNING), call('ZCARD', PARKED), held(), call('HGETALL', BYTES)}
+  return {call('SCARD', ACTIVE) - call('SCARD', RUNNING), call('ZCARD', PARKED), held(), call('HGETALL', BYTES),
+    (call('ZCARD', PARKED) > 0 or is_full()) and 1 or 0}
 end
 
 function steps.cancel()

@@ -9,19 +9,15 @@ from typing import Any, Literal, NamedTuple
 
 import orjson
 import redis
-from redis.backoff import NoBackoff
-from redis.retry import Retry
 
 from saddlepath.errors import megabytes
 from saddlepath.language.text import parse_json
 from schemas.problems import ProblemError
-from workers.jobs.parts import Packed, pack, unpack
-from workers.storage import AUDIT_KEY, fault_of, later_format, script
+from workers.jobs.parts import SMALL, Packed, pack, unpack
+from workers.storage import AUDIT_KEY, as_arguments, blocking_client, fault_of, later_format, script
 from workers.tasks import Answer, Task
 
 QUEUE = "saddlepath:jobs:queue"
-PARKED = "saddlepath:jobs:parked"
-REDIS_SECONDS = 5.0
 FORMAT_VERSION = 1
 # Jobs may take this share of Redis's memory. The rest stays for models, the audit trail and the cache.
 JOBS_SHARE = 0.75
@@ -103,11 +99,12 @@ class StoredAnswer(NamedTuple):
 
 
 class Usage(NamedTuple):
-    queued: int  # jobs that wait for a slot or for room
-    parked: int  # those that wait for room
+    queued: int  # jobs that wait for their first slot
+    parked: int  # jobs that wait for room
     held: int  # bytes
     capacity: int  # bytes, or 0 for no limit
     results: dict[str, int]  # their full size, by owner
+    full: bool  # a job waits for room, or new ones are refused
 
 
 class Reaped(NamedTuple):
@@ -150,22 +147,17 @@ class MixedVersions(Exception):
     """A worker of another version has run a piece of this job."""
 
 
-def packed_answer(answer: Answer) -> Packed:
-    return pack(orjson.dumps([answer.status, answer.media_type, answer.code]), b"\n", answer.body)
+def packed_answer(answer: Answer, small: int = SMALL) -> Packed:
+    head = orjson.dumps([answer.status, answer.media_type, answer.code])
+    return pack(head, b"\n", answer.body, small=small)
 
 
 class JobStore:
     def __init__(self, config: JobConfig) -> None:
         self._config = config
-        self._redis: Any = redis.Redis.from_url(
-            config.redis_url,
-            protocol=2,
-            socket_timeout=REDIS_SECONDS,
-            socket_connect_timeout=REDIS_SECONDS,
-            retry=Retry(NoBackoff(), 0),  # a step may have run although its reply was lost
-        )
+        self._redis: Any = blocking_client(config.redis_url)
         self._script = self._redis.register_script(
-            script(__package__, "parts.lua", "records.lua", "leases.lua")
+            script(__package__, "parts.lua", "records.lua", "leases.lua", "reaper.lua")
         )
 
     def close(self) -> None:
@@ -187,7 +179,7 @@ class JobStore:
         outcome, *record = self._storing(
             "create",
             packed,
-            {},
+            {"owner": owner or ""},
             id=secrets.token_hex(16),
             key=f"{key}:{owner or ''}",
             owner=owner or "",
@@ -217,9 +209,10 @@ class JobStore:
         return [_record(fields) for fields in rows], total
 
     def usage(self) -> Usage:
-        queued, parked, held, sizes = self._step("usage")
+        capacity = self._capacity()
+        queued, parked, held, sizes, full = self._step("usage", capacity=capacity)
         results = {owner.decode(): int(size) for owner, size in zip(sizes[::2], sizes[1::2], strict=True)}
-        return Usage(queued, parked, held, self._capacity(), results)
+        return Usage(queued, parked, held, capacity, results, bool(full))
 
     def cancel(self, job: str, by: str | None) -> JobRecord | None:
         fields = self._step("cancel", id=job, by=by)
@@ -291,7 +284,7 @@ class JobStore:
     def park(self, lease: Lease, lack: NoRoom, seconds: float) -> bool:
         """Lets the job wait for room, after an attempt of `seconds`. False if it has waited long enough."""
         about = {"needs": lack.needs, "refused": lack.refused, "seconds": seconds}
-        return bool(self._step("park", **_holder(lease), **about, blameless=True))
+        return bool(self._step("park", **_holder(lease), **about, blameless=True, capacity=self._capacity()))
 
     def reap(self) -> Reaped:
         """Forgets expired jobs, and lets the pieces that lost their worker or have room now wait again."""
@@ -335,6 +328,8 @@ class JobStore:
             if lack := self._step("reserve", draft=name, size=size, capacity=capacity, **job):
                 if lack == b"ended":
                     return None
+                if lack == b"too_much_queued":
+                    raise QueueFull("redis_memory_mb")
                 raise NoRoom(value.size, lack[0], lack[1], capacity)
             for part in value.parts:
                 self._step("append", part, draft=name)
@@ -349,8 +344,7 @@ class JobStore:
 
     def _step(self, step: str, payload: bytes = b"", /, **arguments: Any) -> Any:
         config = self._config
-        given = {name: value for name, value in arguments.items() if value is not None}
-        given.update(
+        arguments.update(
             fields=_TEXTS + _NUMBERS,
             keep=config.keep_seconds,
             lease=config.lease_seconds,
@@ -358,7 +352,7 @@ class JobStore:
             max_events=config.max_audit_events,
         )
         try:
-            return self._script(_KEYS, [step, orjson.dumps(given), payload])
+            return self._script(_KEYS, [step, as_arguments(arguments), payload])
         except redis.ResponseError as error:
             if fault_of(error) == "read_only":  # after a failover, the server's name may lead elsewhere
                 self._redis.connection_pool.disconnect(inuse_connections=False)

@@ -152,7 +152,8 @@ class Runner:
             answer, seconds = self._compute(piece, lease, heartbeat, self._config.seconds - lease.spent)
             if answer.status >= 400 or len(pieces) == 1:
                 return answer
-            if not self._retrying(partial(self._store.deliver, lease, packed_answer(answer), seconds)):
+            packed = packed_answer(answer, small=0)  # a job has many pieces, and only parts count as its room
+            if not self._retrying(partial(self._store.deliver, lease, packed, seconds)):
                 return None
         answers = [self._piece_answer(Piece(lease.piece.job, number)) for number in range(len(pieces))]
         # The work is done by now, so the time that it took must not cost the job its result.
@@ -171,7 +172,7 @@ class Runner:
             log.warning("a job waits for room in the store", extra=_about(lease, bytes=lack.needs))
         else:
             detail = f"The result is {megabytes(lack.size)}, and no room for it came free in the store."
-            hint = "Delete results or models, and submit it again."
+            hint = "Delete results, and submit it again when fewer large jobs are queued."
             self._finish(lease, as_answer(ProblemError(503, "storage_unavailable", detail, hint)))
 
     def _read_plan(self, job: str) -> list[Task]:

@@ -17,6 +17,7 @@ from service.http.responses import json_response
 from service.http.routes.openapi import document
 from service.jobs.queue import job_queue
 from service.store.server import State, state_of
+from workers.jobs.records import Usage
 
 Reply = TypeVar("Reply")
 PATIENCE_SECONDS = 1
@@ -31,11 +32,16 @@ async def _from_storage(asking: Awaitable[Reply]) -> Reply | None:
         return None
 
 
-async def _storage_state(backend: Backend) -> State:
+async def _storage(backend: Backend) -> tuple[State, Usage | None]:
     if backend.disk:
         await _from_storage(backend.disk.check())
-    state = await _from_storage(state_of(backend.redis)) or "unreachable"
-    return state if state == "ok" else backend.cause_of(state)
+    state, jobs = await asyncio.gather(
+        _from_storage(state_of(backend.redis)),
+        _from_storage(asyncio.to_thread(job_queue(backend.settings).store.usage)),
+    )
+    if state == "ok":
+        return "full" if jobs and jobs.full else "ok", jobs
+    return backend.cause_of(state or "unreachable"), jobs
 
 
 @router.api_route("/healthz", methods=["GET", "HEAD"])
@@ -49,7 +55,7 @@ async def ready(request: Request) -> Response:
     backend = backend_of(request)
     if not backend.pool.alive:
         raise ProblemError(503, "worker_failed", "No worker process is up.", headers={"Retry-After": "1"})
-    state = await _storage_state(backend)
+    state, _ = await _storage(backend)
     return json_response(
         {"status": "ready", "workers": backend.pool.alive, "storage": state == "ok", "storage_state": state}
     )
@@ -58,11 +64,7 @@ async def ready(request: Request) -> Response:
 @router.get("/metrics")
 async def metrics(request: Request) -> Response:
     backend = backend_of(request)
-    state, jobs, models = await asyncio.gather(
-        _storage_state(backend),
-        _from_storage(asyncio.to_thread(job_queue(backend.settings).store.usage)),
-        _from_storage(backend.models.usage()),
-    )
+    (state, jobs), models = await asyncio.gather(_storage(backend), _from_storage(backend.models.usage()))
     disk_free = backend.disk.free if backend.disk else None
     keyring = request.app.state.keyring
     readings = Readings(backend.pool, backend.restarts(), keyring, state, jobs, models, disk_free)

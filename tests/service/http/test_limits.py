@@ -118,8 +118,7 @@ def test_work_is_dropped_when_its_last_caller_hangs_up(tight):
     assert tight.client.post("/v1/solve", json={"model": dropped}).headers["x-cache"] == "miss"
 
 
-@pytest.mark.parametrize("ends_soon", [True, False])
-def test_work_in_progress_is_stopped_when_its_caller_hangs_up_unless_it_ends_soon(tight, ends_soon):
+def test_work_in_progress_is_stopped_when_its_caller_hangs_up(tight):
     def counts():
         gone = tight.metric("saddlepath_requests_total", code="client_gone")
         return gone, tight.metric("saddlepath_worker_restarts_total", reason="abandoned")
@@ -129,12 +128,8 @@ def test_work_in_progress_is_stopped_when_its_caller_hangs_up_unless_it_ends_soo
     child.suspend()
     with contextlib.closing(send_solve(tight, forward_model())):
         wait_for(lambda: tight.metric("saddlepath_workers_busy") == 1)
-    wait_for(lambda: counts()[0] > gone)
-    if ends_soon:
-        with contextlib.suppress(psutil.NoSuchProcess):
-            child.resume()
-    solve_fresh(tight.client)  # and it does not get the other's answer
-    assert ends_soon or (is_gone(child) and counts()[1] == stopped + 1)
+    solve_fresh(tight.client)
+    assert (is_gone(child), counts()) == (True, (gone + 1, stopped + 1))
 
 
 def test_a_large_body_is_read_by_another_process_while_small_ones_are_answered(tight):

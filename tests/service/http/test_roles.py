@@ -173,11 +173,13 @@ def test_a_faulty_file_neither_keeps_a_withdrawn_key_nor_opens_the_service(team,
     keys_file.write_text(LINES.replace(f"ann:{KEYS['ann']}", KEYS["new"]))
     assert statuses(client, ANN, NEW, BOB) == [401, 401, 200]
     assert team.metric("saddlepath_key_faults") == 1
+    keys_file.write_text(f"{LINES}ann:{KEYS['ann']} expires=2020-01-01\n")
+    assert statuses(client, ANN, BOB) == [401, 200]
     keys_file.unlink()
     assert statuses(client, ANN, BOB, {"Authorization": ""}) == [401, 200, 401]
     keys_file.write_text("")
     assert statuses(client, BOB, {"Authorization": ""}) == [401, 401]
-    assert "Entry 2 of" in team.log()
+    assert "Line 2 of" in team.log()
     assert "0123456789abcde" not in team.log()
 
 

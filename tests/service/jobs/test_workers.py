@@ -183,9 +183,9 @@ def test_a_pickled_message_is_refused_unread(client, add_worker, store):
     message |= {"content-type": "application/x-python-serialize", "content-encoding": "binary"}
     message["body"] = base64.b64encode(pickle.dumps(arguments)).decode()
     store.client.lpush(QUEUE, json.dumps(message))
-    worker = add_worker()
+    worker = add_worker(job_lease=3600)
     wait_for(lambda: "ContentDisallowed" in worker.log())
-    assert_solved(client, job)
+    assert status(client, job) == "queued"
 
 
 def test_work_is_niced_and_its_log_holds_no_model(client, add_worker):
@@ -286,5 +286,6 @@ def test_a_worker_outlives_a_failover_and_one_that_fails_says_so_in_its_status(c
     finally:
         store.client.execute_command("REPLICAOF", "NO", "ONE")
     assert_solved(client, submit(client))
+    assert "Deprecation" not in worker.log()
     store.client.lpush(QUEUE, "[]")
     assert worker.process.wait(60) == 1

@@ -8,7 +8,7 @@ import pytest
 import redis
 
 from service.settings import Settings
-from tests.jobs import ASYNC, result, starts, status, submit
+from tests.jobs import ASYNC, capital, result, starts, status, submit, sweep_request
 from tests.serving import start_redis, start_service, wait_for
 from tests.small_models import (
     check_problem,
@@ -42,6 +42,7 @@ def test_a_result_that_can_never_fit_fails_once_with_its_size(small):
     size = len(small.client.post("/v1/solve", json=simulation(0, 300_000)).content) / 2**20
     assert (f"is {size:.3g} MB" in problem["detail"], problem["limit"]) == (True, "redis_memory_mb")
     assert (starts(job, small), state(small), small.redis.keys("saddlepath:parts:*")) == (1, "ok", [])
+    assert small.client.delete(f"{job}/result").status_code == 204
 
 
 def test_results_leave_room_for_models_and_jobs_resume_when_some_are_deleted(small):
@@ -59,6 +60,19 @@ def test_results_leave_room_for_models_and_jobs_resume_when_some_are_deleted(sma
         assert client.delete(f"{job}/result").status_code == 204
     assert (state(small), small.metric("saddlepath_process_restarts_total")) == ("ok", 0)
     assert [starts(job, small) for job in jobs] == [1, 1, 1, 2, 2]
+
+
+def test_sweeps_that_fit_one_by_one_but_not_together_all_end(small):
+    report = [{"steady_state": f"k * {1 + factor / 7}"} for factor in range(500)]
+    jobs = [submit(small.client, "sweep", sweep_request(400) | {"report": report}) for _ in range(4)]
+    while jobs:
+        job = wait_for(lambda: next((job for job in jobs if small.client.get(job).json()["ended_at"]), None))
+        swept = result(small.client, job).json()
+        expected = [2 * capital(alpha) for alpha in swept["parameters"]["alpha"]]
+        assert (len(expected), [row[7] for row in swept["values"]]) == (400, pytest.approx(expected))
+        small.client.delete(f"{job}/result")
+        jobs.remove(job)
+    assert small.metric("saddlepath_job_bytes") == 0
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from service.settings import Settings
 from tests.serving import start_redis, wait_for
 from tests.small_models import simulation
 from workers.jobs.parts import PART, SMALL, pack
-from workers.jobs.records import JobStore, MixedVersions, NoRoom, Piece, packed_answer
+from workers.jobs.records import JobStore, MixedVersions, NoRoom, Piece, QueueFull, packed_answer
 from workers.jobs.runner import Runner
 from workers.tasks import Answer, Task
 
@@ -233,6 +233,72 @@ def test_a_job_that_never_finds_room_stops_waiting_once_all_results_have_expired
     assert records.park(started(records), lack, 1)
     assert (records.claim(), records.usage().parked) == (None, 1)
     assert not records.park(wait_for(lambda: records.reap() and records.claim()), lack, 1)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_jobs_that_fit_one_by_one_all_end_whole_however_they_fill_the_store(connect, server, seed):
+    server.client.config_set("maxmemory", "16mb")
+    records, rng = connect(), random.Random(seed)
+    records._capacity = lambda: 300_000
+    pieces = {records.create(TASK, str(n), "ann")[0].id: rng.randrange(4, 9) for n in range(6)}
+    leases, parkings = [], 0
+    for _ in range(5000):
+        if rng.random() < 0.2:
+            records.reap()
+        elif len(leases) < 3 and (lease := records.claim()):
+            records.release_next(lease, pieces[lease.piece.job])
+            leases.append(lease)
+        elif leases:
+            lease = leases.pop(rng.randrange(len(leases)))
+            job, number = lease.piece
+            try:
+                if lease.delivered or records.deliver(lease, answer(noise(17_000 + number)), 1):
+                    answers = [records.piece_answer(Piece(job, each)) for each in range(pieces.get(job, 0))]
+                    if records.renew(lease, 1):
+                        assert [each.body for each in answers] == [
+                            noise(17_000 + n) for n in range(len(answers))
+                        ]
+                        assert records.finish(lease, answer(noise(17_000 * pieces[job])))
+                        assert records.delete(job, None) and pieces.pop(job)
+            except NoRoom as lack:
+                assert not lack.for_good and records.park(lease, lack, 0)
+                parkings += 1
+        if not pieces:
+            break
+    assert (pieces, records.usage().held, parkings > 0) == ({}, 0, True)
+
+
+def test_one_keys_requests_leave_room_and_a_job_that_requests_keep_out_does_not_wait(connect, server):
+    server.client.config_set("maxmemory", "16mb")
+    records, large = connect(), dataclasses.replace(TASK, source={"mod": noise(2**21).hex()})
+    leases = [records.create(large, "first", owner) and records.claim() for owner in ("ann", "bob")]
+    with pytest.raises(QueueFull):
+        records.create(large, "second", "ann")
+    for lease in leases:
+        with pytest.raises(NoRoom) as lack:
+            records.finish(lease, answer(noise(9 * 2**20)))
+        assert not lack.value.for_good and records.park(lease, lack.value, 1)
+    records.reap()
+    assert not records.park(records.claim(), lack.value, 1)
+
+
+def test_a_job_that_redis_refused_tries_again_after_a_deletion_and_the_store_stays_full_meanwhile(connect):
+    records, refused = connect(), NoRoom(1, 1, 1, 0, refused=True)
+    other = started(records, "other")
+    assert records.park(started(records), refused, 3600)
+    assert records.reap() and records.claim() is None
+    records.cancel(other.piece.job, None)
+    assert records.park(records.reap() and records.claim(), refused, -15)  # due at once
+    lease = records.reap() and records.claim()
+    assert records.usage().full
+    assert records.finish(lease, answer("")) and not records.usage().full
+
+
+def test_a_store_whose_results_pass_their_share_counts_as_full(connect, server):
+    records = connect()
+    records.finish(started(records), answer(noise(2**22)))
+    server.client.config_set("maxmemory", "5mb")
+    assert (records.usage().full, records.usage().parked) == (True, 0)
 
 
 def test_slots_go_to_the_key_that_holds_the_fewest_and_then_in_turn(connect):

@@ -1,3 +1,4 @@
+import asyncio
 import json
 import signal
 
@@ -8,6 +9,7 @@ from service.requests.keys import model_id
 from service.settings import Settings
 from tests.small_models import forward_model
 from workers.runtime.child import Child, ChildDied, TimeLimitReached
+from workers.runtime.pool import Pool, PoolLimits
 from workers.tasks import ModelMissing, Task
 
 LIMITS = Settings().model_limits()
@@ -51,3 +53,18 @@ def test_what_the_watcher_raises_ends_a_stuck_child(child):
     with pytest.raises(InterruptedError):
         child.run(TASK, 60, cancel)
     assert not child.alive
+
+
+def test_a_child_whose_task_is_given_up_is_kept_if_it_ends_soon_and_its_answer_goes_to_nobody():
+    async def scenario():
+        pool = Pool(1, lambda: Child({}, 2000), PoolLimits(60, 1, 1, 60))
+        async with pool.running():
+            await pool.started
+            given_up = asyncio.create_task(pool.run(Task("no-such-operation", {}), None))
+            await asyncio.sleep(0)
+            assert pool.busy == 1
+            given_up.cancel()
+            return await pool.run(TASK, None), pool.restarts
+
+    answer, restarts = asyncio.run(scenario())
+    assert (answer.status, sum(restarts.values())) == (200, 0)
