@@ -72,7 +72,7 @@ def check_server(settings: Settings, *, writes: bool = True, waits: bool = True)
 def _check_rights(server: Any) -> None:
     server.mget(_SAMPLE_KEYS)
     samples = [[*name.split("|"), *[PROBE_KEY, "0", "0", "0"][:count]] for name, count in COMMANDS.items()]
-    if denied := server.eval(_DENIED, 0, orjson.dumps(samples)):
+    if denied := server.eval(_DENIED, 1, PROBE_KEY, orjson.dumps(samples)):
         lacking = listing((name.decode().upper() for name in denied), 12)
         raise SetupError(f"SADDLEPATH_REDIS_URL: its Redis user may not use {lacking}. {_RIGHTS}")
 
