@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+# Many tests wait for other processes. A file's tests stay together, since they share a service.
+PARALLEL ?= --numprocesses auto --maxprocesses 4 --dist loadfile
 
 .PHONY: install serve test lint bench lock
 
@@ -21,7 +23,7 @@ serve: install
 
 # Make hands its variables on, and the tests run `make serve`, which has ARGS of its own.
 test: install .venv/.tools
-	env -u ARGS -u MAKEFLAGS -u MAKEOVERRIDES $(BIN)/python -m pytest $(ARGS)
+	env -u ARGS -u MAKEFLAGS -u MAKEOVERRIDES $(BIN)/python -m pytest $(PARALLEL) $(ARGS)
 
 lint: .venv/.tools
 	$(BIN)/ruff check .
