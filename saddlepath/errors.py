@@ -126,7 +126,9 @@ def counted(count: int, noun: str) -> str:
 
 
 def megabytes(size: int) -> str:
-    """In the settings' unit, of 2**20 bytes."""
+    """In the settings' unit of 2**20 bytes, or in kB below one."""
+    if size < 2**20:
+        return f"{math.ceil(size / 2**10):,} kB"
     return f"{size / 2**20:,.0f} MB" if size >= 100 * 2**20 else f"{size / 2**20:.3g} MB"
 
 

@@ -69,6 +69,7 @@ class Job(BaseModel):
     started_at: str | None
     ended_at: str | None
     expires_at: str | None = Field(description="When it and its result are forgotten.")
+    result_bytes: int | None = Field(description="What its result counts toward the limit of its key.")
     waiting_for_bytes: int | None = Field(description="Set while the store lacks this room for its result.")
 
 

@@ -169,12 +169,19 @@ def _show_jobs(found: list[dict[str, Any]]) -> None:
             f"{job['status']} ({remark})" if remark and job["status"] != "cancelled" else str(job["status"])
         )
 
-    rows = (
-        [job["id"], job["operation"], status(job), _minute(job["created_at"]), job["created_by"] or ""]
-        for job in found
-    )
+    def row(job: Mapping[str, Any]) -> list[terminal.Cell]:
+        size = megabytes(job["result_bytes"]) if job.get("result_bytes") else ""
+        return [
+            job["id"],
+            job["operation"],
+            status(job),
+            _minute(job["created_at"]),
+            size,
+            job["created_by"] or "",
+        ]
+
     by = "by" if any(job["created_by"] for job in found) else ""
-    terminal.table(["id", "operation", "status", "sent (UTC)", by], rows)
+    terminal.table(["id", "operation", "status", "sent (UTC)", "result", by], map(row, found))
 
 
 @jobs.command("list")

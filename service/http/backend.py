@@ -5,6 +5,7 @@ import contextlib
 import dataclasses
 import functools
 import time
+from collections import Counter
 from collections.abc import AsyncIterator, Callable
 
 from cachetools import LRUCache
@@ -41,7 +42,7 @@ class Backend:
         self.models = ModelStore(self.redis, self.quick_redis, settings)
         self.audit = AuditTrail(self.redis)
         self.metrics = Metrics()
-        self.held_bytes = 0  # of the large bodies not yet answered
+        self.held_bytes: Counter[str | None] = Counter()  # of the large bodies not yet answered, by key
         # From a digest of a request as it was sent to the arguments of `Cache.lookup`.
         self.seen: LRUCache[bytes, tuple[str, connection.Expected | None]] = LRUCache(10_000)
 

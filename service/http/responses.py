@@ -17,6 +17,7 @@ from workers.runtime.pool import refusal
 from workers.tasks import Answer, Task
 
 LARGE_BODY = 200_000
+KEYS_SHARE = 0.75  # of the memory for bodies, so that one key leaves room for another's
 WATCH_AFTER_SECONDS = 0.02  # most answers come sooner, and are spared the cost of watching the connection
 
 
@@ -50,7 +51,8 @@ def problem_response(problem: ProblemError) -> Response:
 async def held_body(request: Request) -> AsyncIterator[bytes]:
     """A large body counts against the memory for all bodies, from its arrival until it is answered."""
     backend = backend_of(request)
-    settings = backend.settings
+    settings, held, key = backend.settings, backend.held_bytes, caller_of(request).name
+    own_limit = settings.max_held_bytes * (KEYS_SHARE if key else 1)
     _check_size(int(request.headers.get("content-length", 0)), settings.max_body_bytes)
     chunks, size, counted = [], 0, 0
     try:
@@ -59,15 +61,15 @@ async def held_body(request: Request) -> AsyncIterator[bytes]:
             size += len(chunk)
             _check_size(size, settings.max_body_bytes)
             if size > LARGE_BODY:
-                backend.held_bytes += size - counted
+                held[key] += size - counted
                 counted = size
-                if backend.held_bytes > max(settings.max_held_bytes, size):
+                if held.total() > max(settings.max_held_bytes, size) or held[key] > max(own_limit, size):
                     detail = "Too many large requests are in progress."
                     raise refusal(503, "overloaded", detail, "max_held_bytes")
         chunks = [b"".join(chunks)]
         yield chunks[0]
     finally:
-        backend.held_bytes -= counted
+        held[key] -= counted
 
 
 def _check_size(size: int, limit: int) -> None:

@@ -100,6 +100,7 @@ local function describe(id)
   if is_later(id) then return 'later' end
   local fields = call('HMGET', record(id), unpack(a.fields))
   local expires = call('HGET', record(id), 'expires')
+  fields[#a.fields + 1] = result_size(id)
   return fields[1] and not (expires and tonumber(expires) <= now) and fields
 end
 

@@ -68,6 +68,7 @@ class JobRecord:
     expires: float | None
     needs: float | None  # the bytes that must be free, while it waits for room
     progress: float
+    result_size: int  # before compression; 0 while there is none
 
 
 class Piece(NamedTuple):
@@ -363,11 +364,11 @@ def _holder(lease: Lease) -> dict[str, Any]:
     return {"id": lease.piece.job, "number": lease.piece.number, "token": lease.token}
 
 
-def _record(values: list[bytes | None] | bytes) -> JobRecord:
+def _record(values: list[Any] | bytes) -> JobRecord:
     if isinstance(values, bytes):
         raise later_format("job")
-    fields: dict[str, Any] = {}
-    for name, value in zip(_TEXTS + _NUMBERS, values, strict=True):
+    fields: dict[str, Any] = {"result_size": values[-1]}
+    for name, value in zip(_TEXTS + _NUMBERS, values[:-1], strict=True):
         fields[name] = None if not value else value.decode() if name in _TEXTS else float(value)
     share = fields.pop("advanced") / fields.pop("pieces")
     return JobRecord(

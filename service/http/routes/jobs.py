@@ -97,6 +97,7 @@ def _shown(record: JobRecord) -> Job:
         started_at=_time(record.started) if record.started else None,
         ended_at=_time(record.ended) if record.ended else None,
         expires_at=_time(record.expires) if record.expires else None,
+        result_bytes=record.result_size or None,
         waiting_for_bytes=int(record.needs) if record.needs else None,
     )
 

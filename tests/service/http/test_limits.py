@@ -11,7 +11,7 @@ import httpx
 import psutil
 import pytest
 
-from tests.serving import is_gone, start_service, wait_for
+from tests.serving import bearer, is_gone, start_service, wait_for
 from tests.small_models import check_problem, check_solution, forward_model, long_task, solve_fresh
 
 KEYS = {name: f"{name}-0123456789abcdef" for name in ("ann", "bob", "eve")}
@@ -198,15 +198,21 @@ def test_overload_is_refused_at_once_and_shared_fairly(tight):
     assert tight.log().index(bobs) < tight.log().index(last)
 
 
-def test_large_bodies_in_progress_are_bounded_together(tight):
-    def padded():
-        return tight.client.post("/v1/solve", content=json.dumps({"model": forward_model()}) + " " * 600_000)
+def test_large_bodies_in_progress_are_bounded_together_and_for_each_key(tight):
+    def padded(name, size):
+        body = json.dumps({"model": forward_model()}) + " " * size
+        return tight.client.post("/v1/solve", content=body, headers=bearer(KEYS[name]))
 
     with worker_held(tight) as threads:
-        first = threads.submit(padded)
+        first = threads.submit(padded, "ann", 600_000)
         wait_for(lambda: tight.metric("saddlepath_workers_busy") == 1)
-        assert check_problem(padded(), 503, "overloaded")["limit"] == "max_held_bytes"
-    assert (first.result().status_code, padded().status_code) == (200, 200)
+        for name, size in [("ann", 300_000), ("bob", 600_000)]:
+            assert check_problem(padded(name, size), 503, "overloaded")["limit"] == "max_held_bytes"
+        second = threads.submit(padded, "bob", 300_000)
+        wait_for(lambda: second.done() or tight.metric("saddlepath_queue_depth") == 1)
+    assert [each.status_code for each in (first.result(), second.result(), padded("ann", 900_000))] == [
+        200
+    ] * 3
 
 
 def test_fifty_identical_requests_take_one_place_and_are_solved_once(tight):

@@ -94,6 +94,7 @@ def test_a_deleted_result_is_gone_and_is_computed_anew(api):
     request = solve_request()
     job = submit(api, "solve", request)
     answer = result(api, job).content
+    assert 0 <= api.get(job).json()["result_bytes"] - len(answer) < 50
     assert api.delete(f"{job}/result").status_code == 204
     assert [api.get(path).status_code for path in (job, f"{job}/result")] == [404, 404]
     again = submit(api, "solve", request)
