@@ -72,7 +72,7 @@ def test_each_bad_setting_has_a_line_that_names_it_as_it_was_given(variables):
         ("redis://:secret@localhost?socket_timeout=soon", "'socket_timeout' must be a positive number"),
         ("redis://:secret@localhost?socket_timeout=nan", "'socket_timeout' must be a positive number"),
         ("redis://:secret@localhost?retry_on_error=Oops", "'retry_on_error' must be"),
-        ("redis://:secret@localhost?protocol=3", "'protocol' must be 2"),
+        ("redis://:secret@localhost?protocol=4", "'protocol' must be 2"),
         ("redis://:secret@localhost?decode_responses=false", "'decode_responses' cannot be set"),
         ("redis://:secret@localhost?ssl_ca_certs=/", "needs a rediss:// URL"),
         ("unix://:secret@/run/redis.sock?socket_keepalive=true", "needs a redis:// URL"),

@@ -34,12 +34,14 @@ def test_the_manuals_rights_are_those_that_are_checked():
 
 
 @pytest.mark.parametrize(
-    "rules", ["&* +@all -@dangerous", " ".join(f"+{name}" for name in COMMANDS)], ids=["wide", "least"]
+    ("rules", "query"),
+    [("&* +@all -@dangerous", "?protocol=3"), (" ".join(f"+{name}" for name in COMMANDS), "")],
+    ids=["wide", "least"],
 )
-def test_everything_works_for_a_user_held_to_the_prefix(store, tmp_path, rules):
+def test_everything_works_for_a_user_held_to_the_prefix(store, tmp_path, rules, query):
     store.client.flushall()
     store.client.acl_log_reset()
-    url = url_of_user(store, f"~saddlepath:* {rules}")
+    url = url_of_user(store, f"~saddlepath:* {rules}") + query
     with start_service(tmp_path, redis_url=url) as service:
         client = service.client
         assert client.get("/readyz").json()["storage"]
