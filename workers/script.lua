@@ -9,7 +9,7 @@
 -- room or winds work down begins with a removal.
 
 local AUDIT = KEYS[1] -- events as JSON, by their time
-local FREED = 'saddlepath:freed' -- when someone last deleted or cancelled something
+local FREED = KEYS[#KEYS] -- when someone last deleted or cancelled something
 local call, a = redis.call, cjson.decode(ARGV[2])
 local clock = call('TIME')
 local now = clock[1] + clock[2] / 1e6

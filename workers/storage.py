@@ -13,6 +13,7 @@ from schemas.problems import ProblemError
 REDIS_SECONDS = 5.0
 AUDIT_KEY = "saddlepath:audit"
 PROBE_KEY = "saddlepath:probe"  # written to see whether Redis takes writes, and never left there
+MORE_MEMORY = "The operator can give Redis more memory (SADDLEPATH_REDIS_MEMORY_MB for the embedded server)."
 
 Fault = Literal["full", "disk_full", "read_only", "denied", "unreachable", "refused"]
 
@@ -62,6 +63,11 @@ def script(package: str, *names: str) -> bytes:
     """These Lua files of a package as one script, which starts with script.lua and ends by running a step."""
     texts = [files(__package__).joinpath("script.lua"), *map(files(package).joinpath, names)]
     return b"\n".join([*(text.read_bytes() for text in texts), b"return run(steps[ARGV[1]])"])
+
+
+def script_keys(prefix: str, *names: str) -> list[str]:
+    """A script's own fixed keys, between the two of script.lua."""
+    return [AUDIT_KEY, *(prefix + name for name in names), "saddlepath:freed"]
 
 
 def as_arguments(arguments: dict[str, Any]) -> bytes:

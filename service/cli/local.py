@@ -8,7 +8,7 @@ from schemas.problems import ProblemError
 from service.cli import terminal
 from service.cli.operator import settings_with
 from service.requests.intake import read_request
-from service.requests.keys import model_id
+from service.requests.prepared import as_task
 from workers.execute import execute
 from workers.tasks import Answer, Task
 
@@ -20,7 +20,7 @@ def compute(operation: str, request: dict[str, Any]) -> Callable[[str], bytes]:
         intake = read_request(operation, encoded(request), {}, settings.request_limits())
     except ProblemError as error:
         raise parsed_problem(error.status, error.body()) from None
-    task = Task(operation, intake.request, model_id(intake.source) if intake.source else None, intake.source)
+    task = as_task(operation, intake)
     with terminal.progress_bar(operation) as progress:
         answer = execute(task, settings.model_limits(), progress)
     body = _body(answer)

@@ -86,7 +86,7 @@ async def read_body(request: Request, operation: str, body: bytes, format: str =
         return prepare(operation, body, query, format, backend.settings.request_limits())
     task = Task(operation, {"body": body, "query": dict(query)}, format=format)
     answer = await backend.reader.run(task, caller_of(request).name)
-    if isinstance(answer, Read) and answer.prepared:
+    if isinstance(answer, Read):
         return answer.prepared
     members = orjson.loads(answer.body)
     del members["type"], members["title"]

@@ -4,13 +4,14 @@ import re
 from collections.abc import Callable
 from functools import cache, cached_property, partial
 
-from redis.exceptions import OutOfMemoryError
+from redis.exceptions import RedisError
 
 from saddlepath.errors import counted, megabytes
 from schemas.problems import ProblemError
 from service.requests.keys import SOLVER_VERSION
 from service.settings import Settings
 from workers.jobs.records import JobConfig, JobRecord, JobStore, NoRoom, QueueFull, StoredAnswer
+from workers.storage import MORE_MEMORY
 from workers.tasks import Task
 
 _ID = re.compile("[0-9a-f]{32}")
@@ -48,8 +49,8 @@ class JobQueue:
         except QueueFull as full:
             raise self._refusal(full.limit) from None
         except NoRoom as lack:
-            if lack.refused:
-                raise OutOfMemoryError("no room under 'maxmemory'") from None  # the cause may be the disk
+            if isinstance(lack.__cause__, RedisError):  # the API can tell whether it is the disk that is full
+                raise lack.__cause__ from None
             raise lack.too_large("The request") if lack.for_good else _no_room() from None
         if new:
             self._wake()
@@ -124,10 +125,7 @@ class JobQueue:
 
 
 def _no_room() -> ProblemError:
-    hint = (
-        "Delete results with DELETE /v1/jobs/ID/result, or cancel large jobs. The operator can give Redis "
-        "more memory (SADDLEPATH_REDIS_MEMORY_MB for the embedded server)."
-    )
+    hint = f"Delete results with DELETE /v1/jobs/ID/result, or cancel large jobs. {MORE_MEMORY}"
     return ProblemError(503, "storage_unavailable", "The store is full of jobs.", hint, {"Retry-After": "5"})
 
 

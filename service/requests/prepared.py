@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import orjson
 
-from service.requests.intake import read_request
+from service.requests.intake import ParsedRequest, read_request
 from service.requests.keys import Keys, Order, model_id
 from workers.tasks import Answer, Task
 
@@ -29,22 +29,26 @@ class Prepared:
         return dataclasses.replace(self, task=packed)
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class Read(Answer):
     """The reader's answer to a body that is in order."""
 
-    prepared: Prepared | None = None
+    prepared: Prepared
+
+
+def as_task(operation: str, parsed: ParsedRequest, format: str = "json") -> Task:
+    identifier = None if parsed.source is None else model_id(parsed.source)
+    return Task(operation, parsed.request, identifier, parsed.source, format)
 
 
 def prepare(
     operation: str, body: bytes, query: Mapping[str, str], format: str, limits: Mapping[str, int]
 ) -> Prepared:
     parsed = read_request(operation, body, query, limits)
-    keys = Keys.of(
-        operation, {name: value for name, value in parsed.request.items() if name != "order"}, format
-    )
+    task = as_task(operation, parsed, format)
     if parsed.reference is not None:
-        return Prepared(Task(operation, parsed.request, format=format), keys, parsed.reference)
-    identifier = None if parsed.source is None else model_id(parsed.source)
-    task = Task(operation, parsed.request, identifier, parsed.source, format)
-    return Prepared(task, keys.for_model(identifier, parsed.request.get("order")))
+        return Prepared(task, Keys.of(operation, parsed.request, format), parsed.reference)
+    # The model's order is hashed with the model, so that it has the same keys whether it is stored or not.
+    fields = dict(parsed.request)
+    order = fields.pop("order", None)
+    return Prepared(task, Keys.of(operation, fields, format).for_model(task.model_id, order))

@@ -28,4 +28,4 @@ def read(task: Task, limits: Mapping[str, int], *_: object) -> Answer:
 
 
 if __name__ == "__main__":
-    answer_tasks(lambda: read)
+    answer_tasks(read)

@@ -25,7 +25,7 @@ from service.settings import Settings, SetupError
 from service.store import connection
 from service.store.audit import AuditTrail
 from service.store.embedded import DirectoryInUse, EmbeddedRedis, claim_directory
-from service.store.models import Deleted, ModelStore, is_name
+from service.store.models import ModelStore, Version, is_name
 from service.store.server import check_server
 from workers.storage import fault_of
 
@@ -60,11 +60,11 @@ class Backup(BaseModel):
     deleted: list[DeletedVersion] = []
     audit: list[AuditEvent] = []
 
-    def versions(self) -> list[Deleted]:
+    def versions(self) -> list[Version]:
         """Every number that was given to a name, in order."""
         numbered: list[Entry | DeletedVersion] = [*self.entries, *self.deleted]
         return sorted(
-            Deleted(each.name, each.version or 0, each.id) for each in numbered if each.name is not None
+            Version(each.name, each.version or 0, each.id) for each in numbered if each.name is not None
         )
 
 
@@ -131,7 +131,7 @@ def import_models(settings: Settings, path: Path, skip_conflicts: bool = False) 
     return _with_store(settings, restore, writes=True)
 
 
-def _clash(version: Deleted) -> str:
+def _clash(version: Version) -> str:
     return f"{version.name}@{version.version} was given to one model here and to another in the file."
 
 

@@ -17,7 +17,7 @@ from redis.exceptions import TimeoutError as RedisTimeout
 
 from schemas.problems import ProblemError
 from service.settings import Settings
-from workers.storage import PROBE_KEY, Fault
+from workers.storage import MORE_MEMORY, PROBE_KEY, Fault
 
 LOG_DIRECTORY = "appendonlydir"
 TIMEOUT_SECONDS = 3
@@ -29,8 +29,7 @@ _FREE_ROOM = "Delete results with DELETE /v1/jobs/ID/result, or models with DELE
 _REFUSALS: dict[Fault, tuple[str, str]] = {
     "full": (
         "The store is full of models and jobs.",
-        f"{_FREE_ROOM} The operator can give Redis more memory (SADDLEPATH_REDIS_MEMORY_MB for the embedded "
-        "server).",
+        f"{_FREE_ROOM} {MORE_MEMORY}",
     ),
     "disk_full": (
         "The store's disk is full, or cannot be written.",

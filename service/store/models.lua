@@ -55,17 +55,22 @@ local function is_held(entry, without_name)
   end
 end
 
-local function point_to_newest(name)
+local function newest_entry(name)
   for index = call('LLEN', versions(name)) - 1, 0, -1 do
-    local entry = cjson.decode(call('LINDEX', versions(name), index))
-    if not entry.deleted then
-      call('SET', newest(name), entry.id)
-      call('SADD', NAMES, name)
-      return
-    end
+    local text = call('LINDEX', versions(name), index)
+    if not cjson.decode(text).deleted then return text end
   end
-  call('DEL', newest(name))
-  call('SREM', NAMES, name)
+end
+
+local function point_to_newest(name)
+  local text = newest_entry(name)
+  if text then
+    call('SET', newest(name), cjson.decode(text).id)
+    call('SADD', NAMES, name)
+  else
+    call('DEL', newest(name))
+    call('SREM', NAMES, name)
+  end
 end
 
 local function audit_model(action, entry)
@@ -118,11 +123,7 @@ function steps.add()
     if new_version then entry.version = call('LLEN', versions(name)) + 1 else entry.name = cjson.null end
     insert(entry, bytes, 'stored')
   end
-  local text, index = call('HGET', model(entry.id), 'entry'), -1
-  while name do
-    text, index = call('LINDEX', versions(name), index), index - 1
-    if not cjson.decode(text).deleted then break end
-  end
+  local text = name and newest_entry(name) or call('HGET', model(entry.id), 'entry')
   return {known and 'known' or 'new', text, call('HGET', model(entry.id), 'summary')}
 end
 

@@ -27,10 +27,10 @@ from schemas.problems import ProblemError
 from service.requests.keys import Order, declared_order
 from service.settings import Settings
 from service.store.connection import Command, Expected, QuickClient
-from workers.storage import AUDIT_KEY, as_arguments, later_format, script
+from workers.storage import as_arguments, later_format, script, script_keys
 
 PREFIX = "saddlepath:models:"
-_KEYS = [AUDIT_KEY, *(PREFIX + name for name in ("entries", "names", "retired", "usage"))]
+_KEYS = script_keys(PREFIX, "entries", "names", "retired", "usage")
 _ID = re.compile(r"[0-9a-f]{64}")
 _NAME = re.compile(r"\w[\w.-]{0,63}")
 _NAMED = re.compile(rf"({_NAME.pattern})(?:@([1-9][0-9]{{0,8}}))?")
@@ -41,12 +41,11 @@ Json = dict[str, Any]
 class Resolved(NamedTuple):
     id: str
     order: Order | None
-    expected: (
-        Expected | None
-    )  # what Redis answers for as long as the reference means this, if one read can tell
+    # What Redis answers for as long as the reference means this model, if one read can tell.
+    expected: Expected | None
 
 
-class Deleted(NamedTuple):
+class Version(NamedTuple):
     name: str
     version: int
     id: str
@@ -112,7 +111,7 @@ class ModelStore:
             raise ProblemError(429, "quota_exceeded", detail, hint, limit="max_stored_mb_per_key")
         return outcome == b"new", _read_entry(found[0]) | orjson.loads(found[1])
 
-    async def reserve(self, version: Deleted) -> None:
+    async def reserve(self, version: Version) -> None:
         """Marks the next version of a name as taken by this model, and as deleted until it is restored."""
         await self._step("reserve", **version._asdict())
 
@@ -183,10 +182,10 @@ class ModelStore:
             entries, total = await both.lrange(key, -(offset + limit), -(offset + 1)).llen(key).execute()
         return [_read_entry(entry) for entry in reversed(entries)], total
 
-    async def history(self) -> tuple[list[Json], list[Deleted]]:
+    async def history(self) -> tuple[list[Json], list[Version]]:
         """Every entry, oldest first, and every deleted version."""
         entries, deleted = await self._step("history")
-        gone = sorted(Deleted(name.decode(), version, id.decode()) for name, version, id in deleted)
+        gone = sorted(Version(name.decode(), version, id.decode()) for name, version, id in deleted)
         return [_read_entry(entry) for entry in entries], gone
 
     async def usage(self) -> dict[str, int]:

@@ -29,10 +29,7 @@ local function checkpoint_field(number) return 'checkpoint:' .. number .. ':' ..
 
 local function delete_checkpoint_parts()
   local name = name_in(call('HGET', work(a.id), checkpoint_field(a.number)))
-  if name then
-    delete_parts(name)
-    call('SREM', parts_of(a.id), name)
-  end
+  if name then delete_parts_of(a.id, name) end
 end
 
 local function lease(id, number)

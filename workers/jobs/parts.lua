@@ -24,6 +24,11 @@ local function delete_parts(name)
   call('HDEL', SIZES, name)
 end
 
+local function delete_parts_of(id, name)
+  delete_parts(name)
+  call('SREM', parts_of(id), name)
+end
+
 local function begin_draft()
   call('ZADD', DRAFTS, now + DRAFT_SECONDS, a.draft)
   call('HSET', SIZES, a.draft, a.size)

@@ -37,10 +37,7 @@ end
 local function start_again(id)
   local task = name_in(call('HGET', work(id), 'task'))
   for _, name in ipairs(call('SMEMBERS', parts_of(id))) do
-    if name ~= task then
-      delete_parts(name)
-      call('SREM', parts_of(id), name)
-    end
+    if name ~= task then delete_parts_of(id, name) end
   end
   for _, field in ipairs(call('HKEYS', work(id))) do
     if not (string.find(field, '^task') or string.find(field, '^part:')) then call('HDEL', work(id), field) end

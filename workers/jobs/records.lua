@@ -143,8 +143,9 @@ local function has_too_much_queued()
 end
 
 -- Begins a draft if there is room. If not, says how many bytes must be free, and how many the job needs in all.
+-- It has the arguments of the step that is to keep the parts. Without a lease's token, that step makes a job.
 function steps.reserve()
-  if a.id and not is_active(a.id) then return 'ended' end
+  if a.token and not is_active(a.id) then return 'ended' end
   if a.owner and has_too_much_queued() then return 'too_much_queued' end
   local needs = a.size
   if a.result_size and needs > room() then
@@ -158,7 +159,7 @@ function steps.reserve()
       needs = 0
     end
   end
-  if needs > 0 and needs > room() then return {needs, a.size + (a.id and parts_held_by(a.id) or 0)} end
+  if needs > 0 and needs > room() then return {needs, a.size + (a.token and parts_held_by(a.id) or 0)} end
   begin_draft()
 end
 

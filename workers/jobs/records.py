@@ -14,7 +14,15 @@ from saddlepath.errors import megabytes
 from saddlepath.language.text import parse_json
 from schemas.problems import ProblemError
 from workers.jobs.parts import SMALL, Packed, pack, unpack
-from workers.storage import AUDIT_KEY, as_arguments, blocking_client, fault_of, later_format, script
+from workers.storage import (
+    MORE_MEMORY,
+    as_arguments,
+    blocking_client,
+    fault_of,
+    later_format,
+    script,
+    script_keys,
+)
 from workers.tasks import Answer, Task
 
 QUEUE = "saddlepath:jobs:queue"
@@ -32,7 +40,7 @@ _SETS = (
     *("active", "running", "expiring", "all", "parked", "waiting", "requests", "bytes", "queue"),
     *("leases", "turns"),
 )
-_KEYS = [AUDIT_KEY, *(f"saddlepath:jobs:{name}" for name in _SETS)]
+_KEYS = script_keys("saddlepath:jobs:", *_SETS)
 
 
 @dataclass(frozen=True)
@@ -137,10 +145,7 @@ class NoRoom(Exception):
             f"{what} is {megabytes(self.size)}, and even when compressed its job would take "
             f"{megabytes(self.total)} of the store. All jobs together may take {megabytes(self.capacity)}."
         )
-        hint = (
-            "Ask for fewer periods, variables or points. The operator can give Redis more memory "
-            "(SADDLEPATH_REDIS_MEMORY_MB for the embedded server)."
-        )
+        hint = f"Ask for fewer periods, variables or points. {MORE_MEMORY}"
         return ProblemError(422, "limit_exceeded", detail, hint, limit="redis_memory_mb")
 
 
@@ -180,7 +185,6 @@ class JobStore:
         outcome, *record = self._storing(
             "create",
             packed,
-            {"owner": owner or ""},
             id=secrets.token_hex(16),
             key=f"{key}:{owner or ''}",
             owner=owner or "",
@@ -264,19 +268,16 @@ class JobStore:
 
     def save_checkpoint(self, lease: Lease, state: Packed, seconds: float) -> bool:
         """Keeps the state that this attempt reached after `seconds`, unless the lease is lost."""
-        job = {"id": lease.piece.job}
-        return bool(self._storing("save_checkpoint", state, job, **_holder(lease), seconds=seconds))
+        return bool(self._storing("save_checkpoint", state, **_holder(lease), seconds=seconds))
 
     def deliver(self, lease: Lease, answer: Packed, seconds: float) -> bool:
         """Stores a piece's answer. True if it was the last, whose holder then joins them."""
-        job = {"id": lease.piece.job}
-        return bool(self._storing("deliver", answer, job, **_holder(lease), seconds=seconds))
+        return bool(self._storing("deliver", answer, **_holder(lease), seconds=seconds))
 
     def finish(self, lease: Lease, answer: Packed, error: str = "") -> bool:
         """Ends the job with this answer, unless the lease is lost. `error` is the code of a failure."""
         result = {"result_size": answer.size, "max_bytes": self._config.max_bytes_per_key}
-        job = {"id": lease.piece.job, **result}
-        return bool(self._storing("finish", answer, job, **_holder(lease), **result, error=error))
+        return bool(self._storing("finish", answer, **_holder(lease), **result, error=error))
 
     def give_back(self, lease: Lease, *, blameless: bool, long: bool = False) -> bool:
         """Whether the piece waits again. A blameless attempt does not count as a try."""
@@ -319,19 +320,20 @@ class JobStore:
         body = itertools.chain([start], slices)
         return StoredAnswer(Answer(status, media_type, b"", code), size - len(head) - 1, body)
 
-    def _storing(self, step: str, value: Packed, job: dict[str, Any], /, **arguments: Any) -> Any:
-        """A step that keeps a value, after its parts have been written. `job` is for `steps.reserve`."""
+    def _storing(self, step: str, value: Packed, /, **arguments: Any) -> Any:
+        """A step that keeps a value, after its parts have been written."""
         size, name = value.stored_size, secrets.token_hex(16)
         try:
             if not value.parts:
                 return self._step(step, value.small, **arguments)
-            capacity = self._capacity()
-            if lack := self._step("reserve", draft=name, size=size, capacity=capacity, **job):
+            if "capacity" not in arguments:
+                arguments["capacity"] = self._capacity()
+            if lack := self._step("reserve", draft=name, size=size, **arguments):
                 if lack == b"ended":
                     return None
                 if lack == b"too_much_queued":
                     raise QueueFull("redis_memory_mb")
-                raise NoRoom(value.size, lack[0], lack[1], capacity)
+                raise NoRoom(value.size, lack[0], lack[1], arguments["capacity"])
             for part in value.parts:
                 self._step("append", part, draft=name)
             return self._step(step, value.reference(name), parts=name, count=len(value.parts), **arguments)
@@ -340,7 +342,7 @@ class JobStore:
                 with contextlib.suppress(redis.RedisError):  # or else the reaper does it
                     self._step("discard", draft=name)
             if fault_of(error) == "full":
-                raise NoRoom(value.size, size, size, 0, refused=True) from None
+                raise NoRoom(value.size, size, size, 0, refused=True) from error
             raise
 
     def _step(self, step: str, payload: bytes = b"", /, **arguments: Any) -> Any:

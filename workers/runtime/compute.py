@@ -1,16 +1,10 @@
 """The program of a `Child` that computes."""
 
-from workers.runtime.confined import Handler, answer_tasks
-
-
-def load() -> Handler:
-    from saddlepath.operations import NAMES, operation_named
-    from workers.execute import execute
-
-    for name in NAMES:
-        operation_named(name)  # loaded now, so that no request waits for it
-    return execute
-
+from saddlepath.operations import NAMES, operation_named
+from workers.execute import execute
+from workers.runtime.confined import answer_tasks
 
 if __name__ == "__main__":
-    answer_tasks(load)
+    for name in NAMES:
+        operation_named(name)  # loaded now, so that no request waits for it
+    answer_tasks(execute)

@@ -92,10 +92,9 @@ def work(channel: socket.socket, limits: dict[str, int], handle: Handler) -> Non
         del task, outcome  # either may be large, and the next task may be long in coming
 
 
-def answer_tasks(load: Callable[[], Handler]) -> None:
+def answer_tasks(handle: Handler) -> None:
     """The whole life of a child's program, whose arguments are those that `Child` gives."""
     descriptor, memory_limit_mb, limits = sys.argv[1:]
-    handle = load()
     silence_libraries()
     confine(int(memory_limit_mb))
     with socket.socket(fileno=int(descriptor)) as channel, contextlib.suppress(EOFError, ConnectionError):
