@@ -17,8 +17,8 @@ from saddlepath.model.values import unrun_failure
 def read_model(source: Mapping[str, Any], limits: Limits = DEFAULT_LIMITS) -> Model:
     """The compiled model. For a .mod file, it is the model as it stands at the first run."""
     if "mod" in source:
-        return Model(functools.partial(read_mod, source, limits), limits)
-    return Model(lambda _: read_json_model(source, limits), limits)
+        return Model(functools.partial(read_mod, source, limits), limits, source=source)
+    return Model(lambda _: read_json_model(source, limits), limits, source=source)
 
 
 def outline(source: Mapping[str, Any], model: Model) -> dict[str, Any]:

@@ -64,9 +64,10 @@ class Model:
         read: Callable[[Mapping[str, float]], Description],
         limits: Limits = DEFAULT_LIMITS,
         read_at: Mapping[str, float] | None = None,
+        source: Mapping[str, Any] | None = None,
     ) -> None:
         """`read` gives the description under given overrides, which may steer a file's conditions."""
-        self._read, self.limits = read, limits
+        self._read, self.limits, self.source = read, limits, source or {}
         self.description = description = read(read_at or {})
         self.parameter_names = list(description.parameters)
         self._needed = needed_values(description)
@@ -124,7 +125,7 @@ class Model:
                 return model._setting(overrides, values)
         if not self.description.guards:
             self._check_names(overrides)
-        model = Model(self._read, self.limits, overrides)
+        model = Model(self._read, self.limits, overrides, self.source)
         model._check_names(overrides)
         self._variants.appendleft(model)
         return model._setting(overrides, model._values(overrides))

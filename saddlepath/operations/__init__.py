@@ -28,6 +28,7 @@ from saddlepath.errors import (
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from saddlepath.data.table import DataTable
     from saddlepath.model.model import Model, Setting
     from saddlepath.numerics import Array
     from saddlepath.solving import Solved
@@ -60,6 +61,12 @@ class Work:
         # The order of a request's keys must not show in an answer that is cached.
         return self.model().at(dict(sorted(self.request["parameters"].items())))
 
+    def table(self, given: Any, field: str = "data") -> "DataTable":
+        """Reads the data of a request, which may name one of the model's files."""
+        from saddlepath.data.reader import read_data
+
+        return read_data(given, {}, self.limits, field)
+
     def system(self) -> dict[str, Any]:
         """The request's system. Matrices left out are zero, so a short request can name a huge one."""
         system: dict[str, Any] = self.request["system"]
@@ -86,6 +93,8 @@ class Operation:
     table: Callable[[Result], Iterable[Sequence[Any]]] | None = None
     figure: Callable[[Result], "Figure"] | None = None  # it should import Matplotlib only when it is called
     join: Callable[[Sequence[Result]], Result] | None = None  # from the results of a job's pieces, in order
+    # The sheets of a workbook, by name. Without them a workbook holds the table alone.
+    sheets: Callable[[Result], Mapping[str, Iterable[Sequence[Any]]]] | None = None
 
 
 def names_in(package: Iterable[str]) -> list[str]:

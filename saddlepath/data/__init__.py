@@ -1,0 +1,1 @@
+"""Time series, from the files and tables in which people keep them."""

@@ -1,0 +1,1 @@
+"""The forecast round: a model meets data, and gives history, forecasts, revisions and scores."""
