@@ -164,7 +164,7 @@ def check_bounds(lower: float | None, upper: float | None, start: float | None, 
 
 @dataclass(frozen=True)
 class Limits:
-    """Bounds on what one model may ask of a worker."""
+    """Bounds on what one model and its data may ask of a worker."""
 
     max_equations: int = 5000
     max_nesting: int = 100
@@ -172,6 +172,8 @@ class Limits:
     max_macro_characters: int = 20_000_000
     max_macro_steps: int = 1_000_000
     max_answer_numbers: int = 20_000_000
+    max_data_cells: int = 2_000_000
+    max_unpacked_mb: int = 200
 
 
 DEFAULT_LIMITS = Limits()

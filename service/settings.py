@@ -80,6 +80,8 @@ class Settings(BaseSettings):
     max_macro_characters: PositiveInt = DEFAULT_LIMITS.max_macro_characters
     max_macro_steps: PositiveInt = DEFAULT_LIMITS.max_macro_steps
     max_answer_numbers: PositiveInt = DEFAULT_LIMITS.max_answer_numbers
+    max_data_cells: PositiveInt = DEFAULT_LIMITS.max_data_cells
+    max_unpacked_mb: PositiveInt = DEFAULT_LIMITS.max_unpacked_mb
     max_sweep_points: PositiveInt = 1_000_000
     time_limit: PositiveFloat = 60
     job_time_limit: PositiveFloat = 3600
