@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from saddlepath.data.dates import Period
 from saddlepath.errors import Notice, SaddlepathError
@@ -23,3 +24,9 @@ class DataTable:
     def find(self, name: str) -> Array | None:
         """The series of this name or, failing that, the only one that has it in another letter case."""
         return self.series.get(name)
+
+    def as_columns(self) -> dict[str, list[Any]]:
+        """Plain JSON columns, which read back as this table."""
+        start = self.start
+        dates = {"dates": [str(start.after(row)) for row in range(self.rows)]} if start else {}
+        return dates | {n: [None if x != x else x for x in v.tolist()] for n, v in self.series.items()}
