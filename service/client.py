@@ -1,5 +1,31 @@
 """A second public name for `saddlepath.client`."""
 
-from saddlepath.client import Calibration, Client, Job, Paths, Problem, Solution, SteadyState, Sweep, Table
+from saddlepath.client import (
+    Calibration,
+    Client,
+    Filtered,
+    Forecast,
+    Job,
+    Paths,
+    Problem,
+    Score,
+    Solution,
+    SteadyState,
+    Sweep,
+    Table,
+)
 
-__all__ = ["Calibration", "Client", "Job", "Paths", "Problem", "Solution", "SteadyState", "Sweep", "Table"]
+__all__ = [
+    "Calibration",
+    "Client",
+    "Filtered",
+    "Forecast",
+    "Job",
+    "Paths",
+    "Problem",
+    "Score",
+    "Solution",
+    "SteadyState",
+    "Sweep",
+    "Table",
+]

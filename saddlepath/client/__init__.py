@@ -6,6 +6,29 @@ with Client("http://127.0.0.1:8000") as client:
 
 from saddlepath.client.client import Client, Job
 from saddlepath.client.connection import Problem
-from saddlepath.client.results import Calibration, Paths, Solution, SteadyState, Sweep, Table
+from saddlepath.results import (
+    Calibration,
+    Filtered,
+    Forecast,
+    Paths,
+    Score,
+    Solution,
+    SteadyState,
+    Sweep,
+    Table,
+)
 
-__all__ = ["Calibration", "Client", "Job", "Paths", "Problem", "Solution", "SteadyState", "Sweep", "Table"]
+__all__ = [
+    "Calibration",
+    "Client",
+    "Filtered",
+    "Forecast",
+    "Job",
+    "Paths",
+    "Problem",
+    "Score",
+    "Solution",
+    "SteadyState",
+    "Sweep",
+    "Table",
+]

@@ -1,8 +1,9 @@
 """How every picture looks, how a user's text gets into one, and how it is saved."""
 
+import contextlib
 import io
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import matplotlib
@@ -50,9 +51,15 @@ def headed(width: float, height: float, title: str, note: str) -> Figure:
     return figure
 
 
-def as_picture(draw: Callable[[], Figure], format: str) -> bytes:
-    picture = io.BytesIO()
+@contextlib.contextmanager
+def styled() -> Iterator[None]:
     with matplotlib.rc_context(SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # it is drawn as a box, and SVG keeps the text
+        yield
+
+
+def as_picture(draw: Callable[[], Figure], format: str) -> bytes:
+    picture = io.BytesIO()
+    with styled():
         draw().savefig(picture, format=format, metadata={"Date": None} if format == "svg" else None)
     return picture.getvalue()
