@@ -174,6 +174,7 @@ class Limits:
     max_answer_numbers: int = 20_000_000
     max_data_cells: int = 2_000_000
     max_unpacked_mb: int = 200
+    max_model_files: int = 1000
 
 
 DEFAULT_LIMITS = Limits()

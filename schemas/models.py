@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from saddlepath.errors import check_bounds
+from saddlepath.language.files import from_base64, name_and_files
 from schemas.results import Notice
 from schemas.values import (
     ByName,
@@ -115,13 +116,26 @@ Define = Annotated[
 
 
 class ModFile(RequestModel):
-    """A Dynare .mod file."""
+    """A Dynare .mod file, with the files beside it."""
 
     mod: FileText = Field(description="The text of the file.")
     includes: ByName[FileText] = Field(
         default_factory=dict, description="The text of each @#include, by name."
     )
     defines: ByName[Define] = Field(default_factory=dict, description="Macro variables, as Dynare's -D sets.")
+    name: Maybe[Text] = Field(None, description="The path of the .mod file among the `files`.")
+    files: ByName[FileText] = Field(
+        default_factory=dict, description="Data and includes: the bytes of each in base64, by its path."
+    )
+
+    @model_validator(mode="after")
+    def _files_in_one_spelling(self) -> "ModFile":
+        if self.name is not None or self.files:
+            files = ((path, from_base64(text, f"files.{path[:200]}")) for path, text in self.files.items())
+            with refusing():
+                tidied = name_and_files(self.name, files)
+            self.name, self.files = tidied.get("name"), tidied.get("files", {})
+        return self
 
 
 def _kind_of_model(value: Any) -> str | None:
@@ -129,7 +143,7 @@ def _kind_of_model(value: Any) -> str | None:
     if isinstance(value, str):
         return "<stored>"
     if isinstance(value, dict):
-        return "<mod>" if value.keys() & {"mod", "includes", "defines"} else "<json>"
+        return "<mod>" if value.keys() & {"mod", "includes", "defines", "files"} else "<json>"
     return "<mod>" if isinstance(value, ModFile) else "<json>" if isinstance(value, JsonModel) else None
 
 

@@ -82,6 +82,7 @@ class Settings(BaseSettings):
     max_answer_numbers: PositiveInt = DEFAULT_LIMITS.max_answer_numbers
     max_data_cells: PositiveInt = DEFAULT_LIMITS.max_data_cells
     max_unpacked_mb: PositiveInt = DEFAULT_LIMITS.max_unpacked_mb
+    max_model_files: PositiveInt = DEFAULT_LIMITS.max_model_files
     max_sweep_points: PositiveInt = 1_000_000
     time_limit: PositiveFloat = 60
     job_time_limit: PositiveFloat = 3600

@@ -23,6 +23,7 @@ from saddlepath.language.equations import (
     check_complete,
     check_size,
 )
+from saddlepath.language.files import from_base64, name_and_files
 from saddlepath.language.text import parse_json, plain
 from saddlepath.language.tokens import NAME, Cursor, tokenize
 from saddlepath.model.description import Description, Equation, std_name
@@ -163,7 +164,13 @@ _MODEL = {
     "steady_state": fields(_STEADY_STATE),
     "labels": by_name(text),
 }
-_MOD_FILE = {"mod": _file_text, "includes": by_name(_file_text), "defines": by_name(_define)}
+_MOD_FILE = {
+    "mod": _file_text,
+    "includes": by_name(_file_text),
+    "defines": by_name(_define),
+    "name": _maybe(text),
+    "files": by_name(lambda value, field: from_base64(_file_text(value, field), field)),
+}
 
 
 def model_source(value: Any, field: str) -> dict[str, Any]:
@@ -172,7 +179,8 @@ def model_source(value: Any, field: str) -> dict[str, Any]:
         raise InvalidModel("A JSON model needs the lists 'variables' and 'equations'.")
     checks, required = (_MOD_FILE, ["mod"]) if "mod" in value else (_MODEL, ["variables", "equations"])
     source: dict[str, Any] = fields(checks, required)(value, field)
-    return source
+    files = name_and_files(source.pop("name", None), source.pop("files", {}).items())
+    return source | files
 
 
 def read_json_model(model: Mapping[str, Any], limits: Limits) -> Description:

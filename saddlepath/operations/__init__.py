@@ -24,6 +24,7 @@ from saddlepath.errors import (
     Notice,
     Place,
 )
+from saddlepath.language.files import ModelFiles
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -65,7 +66,7 @@ class Work:
         """Reads the data of a request, which may name one of the model's files."""
         from saddlepath.data.reader import read_data
 
-        return read_data(given, {}, self.limits, field)
+        return read_data(given, ModelFiles(self.model().source), self.limits, field)
 
     def system(self) -> dict[str, Any]:
         """The request's system. Matrices left out are zero, so a short request can name a huge one."""

@@ -10,6 +10,7 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
+from saddlepath.language.files import is_zip
 from schemas.problems import MEDIA_TYPE, ProblemError
 from service.http.backend import backend_of, caller_of
 from service.requests.prepared import Prepared, Read, prepare
@@ -82,7 +83,7 @@ def _check_size(size: int, limit: int) -> None:
 async def read_body(request: Request, operation: str, body: bytes, format: str = "json") -> Prepared:
     """Parsing holds the interpreter, so a large body goes to another process, where keys take turns."""
     backend, query = backend_of(request), request.query_params
-    if len(body) <= LARGE_BODY:
+    if len(body) <= LARGE_BODY and not is_zip(body):  # a small zip may unpack to a large model
         return prepare(operation, body, query, format, backend.settings.request_limits())
     task = Task(operation, {"body": body, "query": dict(query)}, format=format)
     answer = await backend.reader.run(task, caller_of(request).name)

@@ -9,11 +9,14 @@ from pydantic import TypeAdapter, ValidationError
 
 from saddlepath.errors import (
     InvalidRequest,
+    Limits,
+    Notice,
     SaddlepathError,
     Unreadable,
     did_you_mean,
     listing,
 )
+from saddlepath.language.files import check_count, is_zip, unzipped
 from saddlepath.language.text import decode, encoding_notices, parse_json
 from saddlepath.render import MEDIA_TYPES
 from schemas.models import Source
@@ -28,7 +31,7 @@ from workers.tasks import as_problem
 _SOURCE: TypeAdapter[RequestModel] = TypeAdapter(Source)
 _FILE_OPTIONS = {"irf", "moments", "simulation", "log_linear"}
 _JSON_START = re.compile(r"\s*(?:\{|\[\s*(?:[\[\]{\"0-9]|$))")
-_FILE_NAME = re.compile(r"\s*@?[^\s;]{1,300}\.(?:mod|json|csv)\s*")
+_FILE_NAME = re.compile(r"\s*@?[^\s;]{1,300}\.(?:mod|json|csv|zip)\s*")
 _FORM_UPLOAD = re.compile(r"--\S+\s+content-(?:disposition|type):", re.IGNORECASE)
 _QUOTED_OR_COMMENT = re.compile(
     r"""'[^']*'|"[^"]*"|\$[^$]*\$|/\*.*?(?:\*/|$)|(?P<comment>(?://|%).*)""",
@@ -86,14 +89,22 @@ def _read_request(
     operation: Declaration | None, body: bytes, query: Mapping[str, str], limits: Mapping[str, int]
 ) -> ParsedRequest:
     takes_table = bool(operation and operation.takes_table_of_draws)
+    mod_fields = operation.fields_for_mod_file if operation else {}
     known = ["format", *(("model", "report") if takes_table else () if operation else ("name",))]
+    known += ["main"] if mod_fields is not None else []
     check_query(query, known, "Options and parameter values go in a JSON body.")
-    most_draws = limits["max_sweep_points"] if takes_table else None
-    data = _read_body(body, query, operation.fields_for_mod_file if operation else {}, most_draws)
-    notices = [dataclasses.asdict(notice) for notice in encoding_notices(body)]
-    on_reading = {"warnings": notices} if notices else {}
+    notices: list[Notice] = []
+    if mod_fields is not None and is_zip(body):
+        data = {"model": unzipped(body, query.get("main"), _model_limits(limits), notices), **mod_fields}
+    elif "main" in query:
+        detail = "The query's 'main' names a file in a zip, and the body is not a zip."
+        raise ProblemError(422, "invalid_request", detail, field="main")
+    else:
+        data = _read_body(body, query, mod_fields, limits["max_sweep_points"] if takes_table else None)
+        notices = encoding_notices(body)
+    on_reading = {"warnings": [*map(dataclasses.asdict, notices)]} if notices else {}
     if not operation:
-        return _with_model(on_reading, _SOURCE.validate_python(_unwrapped(data)))
+        return _with_model(on_reading, _SOURCE.validate_python(_unwrapped(data)), limits)
     checked = operation.request.model_validate(data)
     del data  # it may be as large as the two copies that follow
     request = checked.model_dump(exclude={"model"}, exclude_none=True) | on_reading
@@ -102,7 +113,11 @@ def _read_request(
         request["given"] = checked.model_dump(include=_FILE_OPTIONS, exclude_unset=True)
     if operation.check_limits:
         operation.check_limits(request, limits)
-    return _with_model(request, getattr(checked, "model"))  # noqa: B009
+    return _with_model(request, getattr(checked, "model"), limits)  # noqa: B009
+
+
+def _model_limits(limits: Mapping[str, int]) -> Limits:
+    return Limits(**{field.name: limits[field.name] for field in dataclasses.fields(Limits)})
 
 
 def choose_format(operation: str, accept: str | None, query: Mapping[str, str]) -> str:
@@ -145,7 +160,10 @@ def _read_body(
     try:
         text = decode(body)
     except InvalidRequest as error:
-        hint = "Save a workbook as CSV first." if body.startswith(b"PK") and most_draws else None
+        hint = None
+        if is_zip(body):
+            hint = "Save a workbook as CSV first. " if most_draws else ""
+            hint += "Store a zip of a model with POST /v1/models?name=NAME, and name it in the request."
         raise Unreadable(error.detail, hint=hint) from None
     if _JSON_START.match(text):
         if query.keys() & {"model", "report"}:
@@ -200,10 +218,14 @@ def _lost_its_line_ends(text: str) -> bool:
     return any(";" in match["comment"] for match in comments)
 
 
-def _with_model(request: dict[str, Any], model: RequestModel | str | None) -> ParsedRequest:
+def _with_model(
+    request: dict[str, Any], model: RequestModel | str | None, limits: Mapping[str, int]
+) -> ParsedRequest:
     if not isinstance(model, RequestModel):
         return ParsedRequest(request, reference=model)
     source = model.model_dump(exclude_defaults=True)
+    if "files" in source:
+        check_count(len(source["files"]), _model_limits(limits))
     if order := declared_order(source):
         request["order"] = order
     return ParsedRequest(request, source)

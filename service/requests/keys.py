@@ -40,7 +40,8 @@ def model_id(source: Mapping[str, Any]) -> str:
     """Stored models are named by it for ever, so it holds no solver version and must never change."""
     if "mod" in source:
         includes = {name: plain(text) for name, text in source.get("includes", {}).items()}
-        return digest([plain(source["mod"]), includes, source.get("defines", {})])
+        files = [source.get("name"), source["files"]] if source.get("files") else []
+        return digest([plain(source["mod"]), includes, source.get("defines", {}), *files])
     content = dict(source)
     named = ({"equation": entry} if isinstance(entry, str) else entry for entry in source["equations"])
     content["equations"] = [[entry.get("name"), _spaced(entry["equation"])] for entry in named]

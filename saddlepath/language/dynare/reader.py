@@ -23,7 +23,8 @@ from saddlepath.language.dynare.declarations import STRUCTURAL, Declarations, ch
 from saddlepath.language.dynare.levels import ClosedForm
 from saddlepath.language.dynare.script import Script
 from saddlepath.language.equations import Scope, check_complete
-from saddlepath.language.macro.processor import STEADY_STATE_FILE, Expansion
+from saddlepath.language.files import STEADY_STATE_FILE, ModelFiles
+from saddlepath.language.macro.processor import Expansion
 from saddlepath.language.matlab.flow import ControlFlow
 from saddlepath.language.matlab.workspace import Overrides, Workspace
 from saddlepath.language.statements import OPTIMAL_POLICY, Statement, split
@@ -51,7 +52,7 @@ class _File(NamedTuple):
     expansion: Expansion
     statements: Sequence[Statement]
     fault: InvalidModel | None  # what ended the splitting early
-    includes: Sequence[str]
+    steady_state_files: Sequence[str]
     switches: Sequence[str]  # the options on its first line
 
 
@@ -68,7 +69,7 @@ def read_file_with(
     limits: Limits,
     overrides: Mapping[str, float],
 ) -> Read:
-    """`source` has "mod", and perhaps "includes" and "defines". The file's conditions see the `overrides`."""
+    """`source` has "mod", and perhaps includes, defines and files. Its conditions see the `overrides`."""
     try:
         file = _split_file(source, limits)
         # An override replaces a name's last assignment, and which one that is may depend on the overrides.
@@ -89,14 +90,15 @@ def read_file_with(
 
 
 def _split_file(source: Mapping[str, Any], limits: Limits) -> _File:
-    includes = source.get("includes") or {}
+    includes, files = source.get("includes") or {}, ModelFiles(source)
     first_line = _FIRST_LINE_OPTIONS.match(source["mod"].removeprefix("\ufeff"))
     switches = first_line[1].replace(",", " ").split() if first_line else []
     if changing := [name for name in ("exclude_eqs", "include_eqs") if name in " ".join(switches)]:
         detail = f"The option '{changing[0]}' is not supported."
         raise Unsupported(detail, hint="Remove those equations from the file.", place=Place(1))
-    expansion = Expansion(source["mod"], includes, source.get("defines") or {}, limits, switches)
-    return _File(expansion, *split(expansion.text, expansion.locate, limits), list(includes), switches)
+    expansion = Expansion(source["mod"], includes, source.get("defines") or {}, limits, switches, files)
+    unrun = [*(name for name in includes if name.endswith(STEADY_STATE_FILE)), *files.steady_state_files()]
+    return _File(expansion, *split(expansion.text, expansion.locate, limits), unrun, switches)
 
 
 class Reading:
@@ -153,7 +155,7 @@ class Reading:
             commands.check_supported()
             notices += self._complementarity_notices()
         closed_form = self._closed_form.apply()
-        files = [name for name in self.file.includes if name.endswith(STEADY_STATE_FILE)]
+        files = self.file.steady_state_files
         unrun = [*space.unrun_statements, *(Unknown(f"'{name}' is not run", NOWHERE) for name in files)]
         unchecked = bool(commands.get("steadystate.nocheck"))
         if unchecked and not closed_form:

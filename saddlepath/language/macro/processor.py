@@ -8,12 +8,21 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
-from saddlepath.errors import NOWHERE, InvalidModel, LimitExceeded, Limits, Notice, Place, listing
+from saddlepath.errors import (
+    NOWHERE,
+    InvalidModel,
+    InvalidRequest,
+    LimitExceeded,
+    Limits,
+    Notice,
+    Place,
+    listing,
+)
+from saddlepath.language.files import STEADY_STATE_FILE, tidy
 from saddlepath.language.macro.expressions import Expression, Function, MacroParser
 from saddlepath.language.macro.values import spell, truth
-from saddlepath.language.text import plain
+from saddlepath.language.text import decode, encoding_notices, plain
 
-STEADY_STATE_FILE = "_steadystate.m"
 _DIRECTIVE = re.compile(r"\s*@#\s*(\w*)(.*)", re.DOTALL)
 _CONTINUED = re.compile(r"\\\\[ \t]*(//.*)?\n")
 _MACRO = re.compile(r"@[#{]")
@@ -69,10 +78,15 @@ class Expansion:
         defines: Mapping[str, Any],
         limits: Limits,
         switches: Sequence[str] = (),
+        files: Mapping[str, bytes] | None = None,
     ) -> None:
-        """`switches` are those of Dynare's command line, where `-Dname=value` defines a macro variable."""
+        """`switches` are those of Dynare's command line, where `-Dname=value` defines a macro variable.
+
+        An include that is not in `includes` may be one of `files`, whose paths start at the model's folder.
+        """
         self.notices: list[Notice] = []
-        self._includes = {_tidy(name): content for name, content in includes.items()}
+        self._includes = {tidy(name): content for name, content in includes.items()}
+        self._files, self._folders = files or {}, {"": None}
         self._defines, self._limits = defines, limits
         self._variables: dict[str, Any] = dict(defines)
         self._included: set[str] = set()
@@ -89,7 +103,7 @@ class Expansion:
             raise InvalidModel(f"This macro expression has no value: {error}.", place=self._place) from None
         except RecursionError:
             raise LimitExceeded("max_nesting", "A macro is nested too deeply.", self._place) from None
-        self.notices += self._unused([text, *includes.values()])
+        self.notices += self._unused([text, *self._includes.values()])
         self.text = "".join(self._pieces)
         self._lines = [0]  # where they start, as far as places have been asked for
 
@@ -199,6 +213,8 @@ class Expansion:
                     break
         elif line.word == "include":
             self._include(spell(self._value(line), self._spend), line.place)
+        elif line.word == "includepath" and self._files:
+            self._folders[tidy(spell(self._value(line), self._spend))] = None
         elif line.word == "error":
             message = spell(self._value(line), self._spend)
             raise InvalidModel(f"The file stops with @#error: {message}", place=line.place)
@@ -218,17 +234,32 @@ class Expansion:
             self.notices.append(Notice("define_replaced", message + f"Guard it with @#ifndef {name}."))
 
     def _include(self, name: str, place: Place) -> None:
-        wanted = _tidy(name)
-        found = [known for known in self._includes if known == wanted]
+        wanted = tidy(name)
+        found = [wanted] if wanted in self._includes else self._among_files(wanted)
         found = found or [known for known in self._includes if f"/{known}".endswith(f"/{wanted}")]
         found = found or [known for known in self._includes if known == posixpath.basename(wanted)]
         if len(found) != 1:
-            hint = "Send its text under 'includes', beside 'mod'. The command line does so by itself."
+            hint = "Send its text under 'includes', or zip the folder. The command line sends it by itself."
             detail = f"The included file '{name}' is not in the request."
             raise InvalidModel(detail, hint=hint, place=place, include=name)
         self._included.add(found[0])
         self._spend(len(self._includes[found[0]]) / 20)
         self._run(_structure(self._includes[found[0]], found[0], self._limits))
+
+    def _among_files(self, wanted: str) -> list[str]:
+        """As on disk, it is looked for beside the model, along `@#includepath`, and beside other includes."""
+        self._spend(len(self._folders) * len(self._files) / 20)
+        paths = (tidy(posixpath.join(folder, wanted)) for folder in self._folders)
+        if (path := next((path for path in paths if path in self._files), None)) is None:
+            return []
+        if path not in self._includes:
+            try:
+                self._includes[path] = decode(content := self._files[path])
+            except InvalidRequest as error:
+                raise InvalidModel(error.detail, place=Place(error.place.line, file=path)) from None
+            self.notices += encoding_notices(content, path)
+            self._folders[posixpath.dirname(path)] = None
+        return [path]
 
 
 def _first_name(parser: MacroParser) -> str:
@@ -244,10 +275,6 @@ def _definition(parser: MacroParser) -> tuple[str, Function | Expression]:
     arguments = parser.names() if parser.cursor.token.text == "(" else None
     body = parser.expression() if parser.cursor.accept("=") else lambda _: 1.0
     return name, Function(arguments, body, len(parser.cursor.tokens)) if arguments else body
-
-
-def _tidy(path: str) -> str:
-    return posixpath.normpath(path.replace("\\", "/"))
 
 
 def _too_many_steps(limits: Limits, place: Place) -> LimitExceeded:
