@@ -74,6 +74,14 @@ class NotConverged(SaddlepathError):
     code = "not_converged"
 
 
+class SingularData(SaddlepathError):
+    code = "stochastic_singularity"
+
+
+class ConditionsNotMet(SaddlepathError):
+    code = "conditions_not_met"
+
+
 class OutOfTime(SaddlepathError):
     code = "out_of_time"
 

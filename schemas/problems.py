@@ -29,6 +29,8 @@ PROBLEMS: dict[int, dict[str, str]] = {
         "rank_condition": "The counts match, but an explosive root belongs to a state.",
         "singular_system": "Some equations are redundant, so some variables are not determined.",
         "method_not_applicable": "The method that was named cannot solve this problem.",
+        "stochastic_singularity": "The model's shocks cannot move each observed series on its own.",
+        "conditions_not_met": "The controls cannot meet a forecast's conditions.",
         "not_converged": "An iteration did not converge, or a result failed its check.",
         "limit_exceeded": "The model, the sweep or the answer is larger than the operator allows.",
     },
