@@ -43,9 +43,15 @@ def shown(text: str, most: int) -> str:
     return line if len(line) <= most else f"{line[: most - 1].rstrip()}…"
 
 
+class _Picture(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows it, though pyplot did not make it."""
+        return as_picture(lambda: self, "png")
+
+
 def headed(width: float, height: float, title: str, note: str) -> Figure:
     """A figure of this size in inches, with a title and a line of explanation at its top left."""
-    figure = Figure(figsize=(width, height), dpi=130)
+    figure = _Picture(figsize=(width, height), dpi=130)
     figure.text(0.25 / width, 1 - 0.32 / height, shown(title, int(width * 9)), size=12, weight="bold")
     figure.text(0.25 / width, 1 - 0.55 / height, shown(note, int(width * 15)), color=MUTED)
     return figure
