@@ -177,12 +177,18 @@ AnyModel = Annotated[
 ]
 
 
-class ModelEntry(BaseModel):
+class Entry(BaseModel):
+    """One version of a stored model or data set."""
+
     id: str = Field(description="A hash of the content.")
     name: str | None = None
     version: int | None = Field(None, description="Counted from 1 for each name.")
     created_by: str | None = Field(description="The name of the key that stored it.")
     created_at: str = Field(description="ISO 8601, in UTC.")
+
+
+class ModelEntry(Entry):
+    """One version of a stored model."""
 
 
 class Step(BaseModel):

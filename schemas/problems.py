@@ -9,10 +9,10 @@ import orjson
 MEDIA_TYPE = "application/problem+json"
 
 PROBLEMS: dict[int, dict[str, str]] = {
-    400: {"unreadable_body": "The body is not valid JSON, a .mod file or, for a sweep, a CSV table."},
+    400: {"unreadable_body": "The body is not valid JSON, a .mod file, a zip or, for a sweep, a CSV table."},
     401: {"unauthorized": "The service needs a key, and the request has none that is known and in date."},
     403: {"forbidden": "The key's role does not allow it, or the request comes from another site's page."},
-    404: {"not_found": "There is no such route, stored model or job."},
+    404: {"not_found": "There is no such route, stored model, stored data or job."},
     405: {"method_not_allowed": "The route takes another HTTP method."},
     409: {
         "job_not_finished": "The job is still queued or running.",

@@ -84,11 +84,11 @@ class AuditEvent(BaseModel, frozen=True):
     time: AwareDatetime
     by: str | None = Field(None, description="The name of the key; null without keys, and for an import.")
     action: Literal["stored", "restored", "deleted", "cancelled"]
-    kind: Literal["model", "job", "result"]
-    id: str = Field(description="Of the model or the job.")
+    kind: Literal["model", "data", "job", "result"]
+    id: str = Field(description="Of the model, the data or the job.")
     name: str | None = None
     version: int | None = None
-    owner: str | None = Field(None, description="The name of the key that made the model or the job.")
+    owner: str | None = Field(None, description="The name of the key that made it.")
 
 
 class AuditPage(BaseModel):

@@ -14,12 +14,13 @@ from saddlepath.errors import InvalidRequest, LimitExceeded, Limits, NotConverge
 from saddlepath.language.reader import outline, read_model
 from saddlepath.language.text import parse_json
 from saddlepath.model.model import Model
-from saddlepath.operations import Result, Work, labels_and_warnings, operation_named
+from saddlepath.operations import Operation, Result, Work, labels_and_warnings, operation_named
 from saddlepath.render import MEDIA_TYPES
 from saddlepath.render.tables import as_csv
 from schemas.problems import ProblemError
+from workers import datasets
 from workers.encoding import encode, pack, unpack
-from workers.tasks import Answer, ModelMissing, Task, as_answer, as_problem
+from workers.tasks import DESCRIBE_DATA, Answer, ModelMissing, Task, as_answer, as_problem
 
 log = logging.getLogger(__name__)
 
@@ -49,7 +50,7 @@ def execute(
             task = dataclasses.replace(task, request=parse_json(task.packed.decode()) | task.request)
         result, solution = _result(task, Limits(**limits), progress, save)
         result["warnings"][:0] = task.request.get("warnings", ())  # warnings about the request's encoding
-        body = encode(result)
+        body = datasets.as_lines(result) if task.operation == DESCRIBE_DATA else encode(result)
         if task.format != "json":
             return _rendered(task, orjson.loads(body), solution)
         return Answer(200, MEDIA_TYPES["json"], body, solution=solution)
@@ -65,7 +66,7 @@ def _result(
     """The result, and the solution for the cache if it was solved anew."""
     if task.operation == "describe":
         return _summary(task, *_model(task, limits)), None
-    operation = operation_named(task.operation)
+    operation = _operation(task)
     if task.step == "join" and operation.join:
         return operation.join([orjson.loads(body) for body in task.request["results"]]), None
     cached = unpack(task.solution) if task.solution else None
@@ -76,6 +77,10 @@ def _result(
     work.checkpoint = orjson.loads(task.checkpoint) if task.checkpoint else None
     result = operation.run(work)
     return result, pack(work.solved) if work.solved and not cached else None
+
+
+def _operation(task: Task) -> Operation:
+    return datasets.OPERATION if task.operation == DESCRIBE_DATA else operation_named(task.operation)
 
 
 def _model(task: Task, limits: Limits) -> tuple[Model, Mapping[str, Any]]:
@@ -107,10 +112,20 @@ def _summary(task: Task, model: Model, source: Mapping[str, Any]) -> Result:
 
 
 def _rendered(task: Task, result: Result, solution: bytes | None = None) -> Answer:
-    operation = operation_named(task.operation)
+    operation = _operation(task)
     if task.format == "csv" and operation.table:
         body = as_csv(operation.table(result))
-    elif task.format != "csv" and operation.figure:
+    elif task.format == "xlsx" and operation.table:
+        from saddlepath.render.workbook import as_workbook
+
+        sheets = dict(operation.sheets(result)) if operation.sheets else {"table": operation.table(result)}
+        if result["warnings"]:
+            sheets["warnings"] = [
+                ("code", "message"),
+                *((w["code"], w["message"]) for w in result["warnings"]),
+            ]
+        body = as_workbook(sheets)
+    elif task.format in ("png", "svg") and operation.figure:
         # Matplotlib takes half a second to load, and most workers never draw.
         from saddlepath.render.figures import as_picture
 

@@ -1,4 +1,4 @@
--- The start of the scripts for models and for jobs. Each call is one atomic step, timed by Redis's clock, so
+-- The start of the scripts for versions and for jobs. Each call is one atomic step, timed by Redis's clock, so
 -- that machines need not agree on theirs. ARGV holds the step's name, its arguments as JSON and then any bytes.
 --
 -- KEYS holds the keys that a script always uses, the audit trail first. Those of single records are found as

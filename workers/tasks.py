@@ -1,6 +1,7 @@
 """What travels to a worker and back. The API process imports this, so it needs no numerical library."""
 
 import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -8,6 +9,8 @@ import orjson
 
 from saddlepath.errors import OutOfTime, SaddlepathError, Unreadable
 from schemas.problems import MEDIA_TYPE, ProblemError
+
+DESCRIBE_DATA = "describe-data"  # reads data that are to be stored, as "describe" reads a model
 
 
 @dataclass(frozen=True)
@@ -17,7 +20,7 @@ class Task:
     model_id: str | None = None
     # As data or as JSON. It is left out for a worker that holds the model already.
     source: dict[str, Any] | bytes | None = None
-    format: str = "json"  # or csv, png, svg
+    format: str = "json"  # or csv, xlsx, png, svg
     solution: bytes | None = None  # from the cache, so that it is not solved again
     # For `join`, the request holds the `results` of a job's pieces as JSON. For `render`, one `result`.
     step: Literal["run", "join", "render"] = "run"
@@ -25,10 +28,21 @@ class Task:
     packed: bytes | None = None  # further fields of the request as JSON, for one that may be large
 
     def request_as_json(self) -> bytes:
-        own = orjson.dumps(self.request)
-        if not self.packed or self.packed == b"{}":
-            return own
-        return b"".join([memoryview(self.packed)[:-1], b",", own[1:]]) if self.request else self.packed
+        return _merged(self.packed, orjson.dumps(self.request))
+
+    def with_stored_data(self, sources: Mapping[str, bytes]) -> "Task":
+        """With the columns, as JSON, of each name of stored data that the request uses."""
+        stored = orjson.dumps(
+            {"stored_data": {name: orjson.Fragment(text) for name, text in sources.items()}}
+        )
+        return dataclasses.replace(self, packed=_merged(self.packed, stored))
+
+
+def _merged(first: bytes | None, second: bytes) -> bytes:
+    """Two JSON objects as one."""
+    if not first or first == b"{}":
+        return second
+    return first if second == b"{}" else b"".join([memoryview(first)[:-1], b",", memoryview(second)[1:]])
 
 
 @dataclass(frozen=True)

@@ -98,6 +98,12 @@ class ModelFiles(Mapping[str, bytes]):
         return alike[0] if len(alike) == 1 else None
 
 
+def files_of(source: Mapping[str, Any]) -> Mapping[str, bytes]:
+    """What a model may read data from. For `load()`, the source holds its `folder` on disk."""
+    files: Mapping[str, bytes] = source["folder"] if "folder" in source else ModelFiles(source)
+    return files
+
+
 def name_and_files(name: str | None, files: Iterable[tuple[str, bytes]]) -> dict[str, Any]:
     """These two members of a source, spelled so that the same folder always has the same id.
 

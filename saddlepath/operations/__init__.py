@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 import orjson
 
+from saddlepath.data.given import is_reference
 from saddlepath.errors import (
     DEFAULT_LIMITS,
     InvalidRequest,
@@ -24,7 +25,7 @@ from saddlepath.errors import (
     Notice,
     Place,
 )
-from saddlepath.language.files import ModelFiles
+from saddlepath.language.files import files_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,10 +64,20 @@ class Work:
         return self.model().at(dict(sorted(self.request["parameters"].items())))
 
     def table(self, given: Any, field: str = "data") -> "DataTable":
-        """Reads the data of a request, which may name one of the model's files."""
+        """Reads the data of a request, which may name stored data or one of the model's files."""
         from saddlepath.data.reader import read_data
 
-        return read_data(given, ModelFiles(self.model().source), self.limits, field)
+        if is_reference(given):
+            # The service puts the columns of each name into the request.
+            if given not in (stored := self.request.get("stored_data", {})):
+                detail = f"'{given[:100]}' is not a data file, and only a service has stored data."
+                hint = "Give the path of a file, or use the client with the service's URL."
+                raise InvalidRequest(detail, hint=hint, place=Place(field=field))
+            given = stored[given]
+        from_model = (
+            isinstance(given, Mapping) and isinstance(given.get("file"), str) and "base64" not in given
+        )
+        return read_data(given, files_of(self.model().source) if from_model else {}, self.limits, field)
 
     def system(self) -> dict[str, Any]:
         """The request's system. Matrices left out are zero, so a short request can name a huge one."""

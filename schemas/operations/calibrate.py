@@ -99,7 +99,7 @@ OPERATION = Declaration(
     "Choose parameters to meet targets, as a job",
     CalibrateRequest,
     CalibrateResult,
-    ("json", "csv"),
+    ("json", "csv", "xlsx"),
     always_job=True,
     fields_for_mod_file=None,
     ordered_fields=("free",),

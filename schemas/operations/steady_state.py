@@ -18,4 +18,6 @@ class SteadyStateResult(Result):
     found_by: str
 
 
-OPERATION = Declaration("Find a model's steady state", SteadyStateRequest, SteadyStateResult, ("json", "csv"))
+OPERATION = Declaration(
+    "Find a model's steady state", SteadyStateRequest, SteadyStateResult, ("json", "csv", "xlsx")
+)

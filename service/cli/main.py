@@ -25,8 +25,8 @@ app.add_typer(stored.jobs, name="jobs")
 app.command()(stored.audit)
 app.command()(operator.serve)
 app.command()(operator.worker)
-app.command("export")(operator.export_models)
-app.command("import")(operator.import_models)
+app.command("export")(operator.export_store)
+app.command("import")(operator.import_store)
 
 
 def _show_version(asked: bool) -> None:

@@ -3,18 +3,19 @@
 import contextlib
 import functools
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
-from saddlepath.errors import counted
+from saddlepath.errors import counted, listing
 from service.cli import terminal
 from service.cli.options import DataDir
 
 if TYPE_CHECKING:
     from service.settings import Settings
+    from service.store.kinds import Kind
 
 INTERRUPTED = 130  # the shell's status for Ctrl-C
 
@@ -98,28 +99,33 @@ def worker(data_dir: DataDir = None) -> None:
         run_worker(settings)
 
 
-def export_models(
+def _counts(by_kind: Mapping["Kind", int], adjective: str = "") -> str:
+    shown = {kind: count for kind, count in by_kind.items() if count or kind.name == "model"}
+    return listing(counted(count, adjective + kind.noun) for kind, count in shown.items())
+
+
+def export_store(
     file: Annotated[Path, typer.Argument(help="The backup to write.")], data_dir: DataDir = None
 ) -> None:
-    """Write every stored model to a backup file."""
+    """Write the stored models and data to a backup file."""
     with _operator_command(data_dir=data_dir) as settings:
         from service.store import backup
 
-        terminal.say(f"Wrote {counted(backup.export_models(settings, file), 'model')} to {file}.")
+        terminal.say(f"Wrote {_counts(backup.export_store(settings, file))} to {file}.")
 
 
-def import_models(
+def import_store(
     file: Annotated[Path, typer.Argument(help="The backup to read.")],
     data_dir: DataDir = None,
     skip_conflicts: Annotated[
-        bool, typer.Option("--skip-conflicts", help="Restore the rest when a name here means another model.")
+        bool, typer.Option("--skip-conflicts", help="Restore the rest when a name here means something else.")
     ] = False,
 ) -> None:
-    """Restore stored models from a backup file."""
+    """Restore stored models and data from a backup file."""
     with _operator_command(data_dir=data_dir) as settings:
         from service.store import backup
 
-        restored = backup.import_models(settings, file, skip_conflicts)
+        restored = backup.import_store(settings, file, skip_conflicts)
         for conflict in restored.conflicts:
             terminal.tell("warning", conflict, "yellow")
-        terminal.say(f"Restored {counted(restored.models, 'new model')} from {file}.")
+        terminal.say(f"Restored {_counts(restored.added, 'new ')} from {file}.")

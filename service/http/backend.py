@@ -1,4 +1,4 @@
-"""What the routes work with: the pools, the cache, the stored models and the metrics."""
+"""What the routes work with: the pools, the cache, the stored models and data, and the metrics."""
 
 import asyncio
 import contextlib
@@ -6,7 +6,7 @@ import dataclasses
 import functools
 import time
 from collections import Counter
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 
 from cachetools import LRUCache
 from redis.exceptions import RedisError
@@ -20,7 +20,8 @@ from service.store import connection
 from service.store.audit import AuditTrail
 from service.store.cache import Cache, Served
 from service.store.disk import DiskGuard
-from service.store.models import ModelStore
+from service.store.kinds import DATA, KINDS, MODELS
+from service.store.versions import VersionStore
 from workers.runtime.pool import Pool
 from workers.storage import Fault, fault_of
 from workers.tasks import Answer, Task
@@ -39,23 +40,33 @@ class Backend:
         self.quick_redis = connection.QuickClient(settings)
         self.disk = DiskGuard(settings, self.redis) if settings.embedded else None
         self.cache = Cache(self.quick_redis, settings)
-        self.models = ModelStore(self.redis, self.quick_redis, settings)
+        self.stores = {kind: VersionStore(kind, self.redis, self.quick_redis, settings) for kind in KINDS}
+        self.models, self.data = self.stores[MODELS], self.stores[DATA]
         self.audit = AuditTrail(self.redis)
         self.metrics = Metrics()
         self.held_bytes: Counter[str | None] = Counter()  # of the large bodies not yet answered, by key
         # From a digest of a request as it was sent to the arguments of `Cache.lookup`.
-        self.seen: LRUCache[bytes, tuple[str, connection.Expected | None]] = LRUCache(10_000)
+        self.seen: LRUCache[bytes, tuple[str, Sequence[connection.Expected]]] = LRUCache(10_000)
 
     async def run(self, task: Task, owner: str | None) -> Answer:
         """In the pool, uncached. A task may name a stored model and leave out its source."""
         load_source = functools.partial(self.models.source, task.model_id) if task.model_id else None
         return await self.pool.run(task, owner, load_source)
 
-    async def serve(self, task: Task, keys: Keys, owner: str | None) -> Served:
+    async def with_data(self, task: Task, data_ids: Mapping[str, str]) -> Task:
+        """The task with the stored data that it names. `data_ids` gives the id that each name means."""
+        if not data_ids:
+            return task
+        return task.with_stored_data({name: await self.data.source(each) for name, each in data_ids.items()})
+
+    async def serve(
+        self, task: Task, keys: Keys, owner: str | None, data_ids: Mapping[str, str] | None = None
+    ) -> Served:
         """From the cache, or else from the pool."""
 
         async def compute(solution: bytes | None) -> Answer:
-            return await self.run(dataclasses.replace(task, solution=solution) if solution else task, owner)
+            whole = await self.with_data(task, data_ids or {})
+            return await self.run(dataclasses.replace(whole, solution=solution) if solution else whole, owner)
 
         return await self.cache.serve(keys.answer, keys.solution, compute)
 

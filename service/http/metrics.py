@@ -38,8 +38,8 @@ class Readings:
     process_restarts: Mapping[str, int]
     keyring: Keyring
     storage: str
-    jobs: Usage | None  # this and the next are None while Redis is away
-    model_bytes: Mapping[str, int] | None
+    jobs: Usage | None  # None while Redis is away
+    stored_bytes: Mapping[str, Mapping[str, int]]  # by kind, then by key
     disk_free: int | None  # for the embedded server
 
     def collect(self) -> Iterable[Metric]:
@@ -70,8 +70,8 @@ class Readings:
             yield _gauge("job_bytes", "Memory of the store that jobs take.", jobs.held)
             yield _gauge("job_capacity_bytes", "Memory that they may take.", jobs.capacity or math.inf)
             yield _by("key", "result_bytes", "Results kept, before compression.", jobs.results)
-        if self.model_bytes is not None:
-            yield _by("key", "model_bytes", "Stored models, as the quota counts them.", self.model_bytes)
+        for kind, by_key in self.stored_bytes.items():
+            yield _by("key", f"{kind}_bytes", "What is stored of this kind, as the quota counts it.", by_key)
         if self.disk_free is not None:
             yield _gauge("disk_free_bytes", "Room on the disk of the data directory.", self.disk_free)
 

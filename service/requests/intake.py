@@ -7,18 +7,21 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
+from saddlepath.data.given import SUFFIXES, is_reference
 from saddlepath.errors import (
     InvalidRequest,
     Limits,
     Notice,
+    Place,
     SaddlepathError,
     Unreadable,
     did_you_mean,
     listing,
 )
-from saddlepath.language.files import check_count, is_zip, unzipped
+from saddlepath.language.files import check_count, is_zip, to_base64, unzipped
 from saddlepath.language.text import decode, encoding_notices, parse_json
 from saddlepath.render import MEDIA_TYPES
+from schemas.data import DATA_FORMATS, DataToStore
 from schemas.models import Source
 from schemas.operations import OPERATIONS, Declaration
 from schemas.problems import ProblemError
@@ -26,12 +29,14 @@ from schemas.values import RequestModel, unboxed
 from service.requests.draws import read_draws
 from service.requests.keys import declared_order
 from service.requests.validation import invalid_request
-from workers.tasks import as_problem
+from workers.tasks import DESCRIBE_DATA, as_problem
 
 _SOURCE: TypeAdapter[RequestModel] = TypeAdapter(Source)
 _FILE_OPTIONS = {"irf", "moments", "simulation", "log_linear"}
 _JSON_START = re.compile(r"\s*(?:\{|\[\s*(?:[\[\]{\"0-9]|$))")
-_FILE_NAME = re.compile(r"\s*@?[^\s;]{1,300}\.(?:mod|json|csv|zip)\s*")
+_FILE_NAME = re.compile(
+    rf"\s*@?[^\s;]{{1,300}}(?:{'|'.join(map(re.escape, ('.mod', '.zip', *SUFFIXES)))})\s*"
+)
 _FORM_UPLOAD = re.compile(r"--\S+\s+content-(?:disposition|type):", re.IGNORECASE)
 _QUOTED_OR_COMMENT = re.compile(
     r"""'[^']*'|"[^"]*"|\$[^$]*\$|/\*.*?(?:\*/|$)|(?P<comment>(?://|%).*)""",
@@ -76,8 +81,10 @@ class ParsedRequest:
 def read_request(
     operation: str, body: bytes, query: Mapping[str, str], limits: Mapping[str, int]
 ) -> ParsedRequest:
-    """`operation` is one of OPERATIONS, or "describe" for a model that is to be stored."""
+    """`operation` is one of OPERATIONS, or else describes a model or data that are to be stored."""
     try:
+        if operation == DESCRIBE_DATA:
+            return _read_data_to_store(body, query)
         return _read_request(OPERATIONS.get(operation), body, query, limits)
     except ValidationError as error:
         raise invalid_request(error) from None
@@ -104,7 +111,7 @@ def _read_request(
         notices = encoding_notices(body)
     on_reading = {"warnings": [*map(dataclasses.asdict, notices)]} if notices else {}
     if not operation:
-        return _with_model(on_reading, _SOURCE.validate_python(_unwrapped(data)), limits)
+        return _with_model(on_reading, _SOURCE.validate_python(_unwrapped(data, "model")), limits)
     checked = operation.request.model_validate(data)
     del data  # it may be as large as the two copies that follow
     request = checked.model_dump(exclude={"model"}, exclude_none=True) | on_reading
@@ -116,16 +123,49 @@ def _read_request(
     return _with_model(request, getattr(checked, "model"), limits)  # noqa: B009
 
 
+def _read_data_to_store(body: bytes, query: Mapping[str, str]) -> ParsedRequest:
+    """The body is JSON, or else the bytes of a file, which a worker will read."""
+    check_query(query, ("name", "sheet", "range"))
+    options = {name: query[name] for name in ("sheet", "range") if name in query}
+    try:
+        text = decode(body)
+    except InvalidRequest:
+        text = None
+    if text is None or not _JSON_START.match(text):
+        if text is not None:
+            _check_is_content(text)
+        data = {"base64": to_base64(body), **options}
+    else:
+        data = parse_json(text)
+        # As in a request, unless `data` is the name of the only column.
+        if isinstance(data, dict) and isinstance(unboxed(data.get("data")), dict | str):
+            data = _unwrapped(data, "data")
+        if options:
+            detail = f"The query's {listing(options)} can go only with a file's bytes; JSON holds its own."
+            raise ProblemError(422, "invalid_request", detail, field=next(iter(options)))
+    request = DataToStore.model_validate({"data": data}).model_dump(exclude_none=True)
+    given = request["data"]
+    if is_reference(given) or (
+        isinstance(given, dict) and "base64" not in given and type(given.get("file")) is str
+    ):
+        hint = 'Send the bytes of the file as the body, or as {"file": NAME, "base64": ...}.'
+        raise InvalidRequest(
+            "The body names data, and does not hold them.", hint=hint, place=Place(field="data")
+        )
+    return ParsedRequest(request)
+
+
 def _model_limits(limits: Mapping[str, int]) -> Limits:
     return Limits(**{field.name: limits[field.name] for field in dataclasses.fields(Limits)})
 
 
 def choose_format(operation: str, accept: str | None, query: Mapping[str, str]) -> str:
     """`?format=` decides; then `Accept`; and JSON is the answer when neither names a format on offer."""
-    offered = OPERATIONS[operation].formats if operation in OPERATIONS else ("json",)
+    stored = DATA_FORMATS if operation == DESCRIBE_DATA else ("json",)
+    offered = OPERATIONS[operation].formats if operation in OPERATIONS else stored
     if (asked := query.get("format")) is not None:
         if asked.lower() not in offered:
-            detail = f"There is no format '{asked[:40]}' for {operation}."
+            detail = f"There is no format '{asked[:40]}' for {operation.removeprefix('describe-')}."
             raise ProblemError(422, "invalid_request", detail, f"It has {listing(offered)}.", field="format")
         return asked.lower()
     if not accept or accept == "*/*":
@@ -135,22 +175,25 @@ def choose_format(operation: str, accept: str | None, query: Mapping[str, str]) 
 
     def preference(name: str) -> tuple[float, int]:
         media_type = MEDIA_TYPES[name].partition(";")[0]
-        patterns = (media_type, f"{media_type.partition('/')[0]}/*", "*/*")
+        patterns = [media_type, f"{media_type.partition('/')[0]}/*", "*/*"]
+        if name == "xlsx":  # only a caller who names it can be expected to read it
+            patterns = patterns[:1]
         matches = ((quality[each], -rank) for rank, each in enumerate(patterns) if each in quality)
         return next((match if match[0] else (0, -3) for match in matches), (0, -3))
 
     return max(offered, key=preference)
 
 
-def _unwrapped(data: Any) -> Any:
-    """A model to store may come as {"model": ...}, but nothing beside it would be kept."""
-    if not isinstance(data, dict) or "model" not in data:
+def _unwrapped(data: Any, field: str) -> Any:
+    """What is stored may come as {"model": ...} or {"data": ...}, but nothing beside it would be kept."""
+    if not isinstance(data, dict) or field not in data:
         return data
-    if others := [name[:100] for name in data if name != "model"]:
-        detail = f"Only a model is stored, and this body also has {listing(others)}."
-        hint = "Send 'model' alone. Its name goes in the query: ?name=NAME."
+    if others := [name[:100] for name in data if name != field]:
+        what = "a model is" if field == "model" else "data are"
+        detail = f"Only {what} stored, and this body also has {listing(others)}."
+        hint = f"Send '{field}' alone. Its name goes in the query: ?name=NAME."
         raise ProblemError(422, "invalid_request", detail, hint, field=others[0])
-    return data["model"]
+    return data[field]
 
 
 def _read_body(
@@ -173,6 +216,12 @@ def _read_body(
         if most_draws and isinstance(data, dict) and isinstance(table := unboxed(data.get("draws")), str):
             data["draws"] = read_draws(table, most_draws)
         return data
+    _check_is_content(text)
+    return _read_table(text, query, most_draws) if most_draws else _read_mod_file(text, mod_fields)
+
+
+def _check_is_content(text: str) -> None:
+    """Refuses the usual slips in sending a file."""
     if not text.strip() or _FILE_NAME.fullmatch(text):
         detail = "The body is the name of a file, not its content." if text.strip() else "The body is empty."
         raise Unreadable(detail, hint="With curl, send a file as --data-binary @FILE.")
@@ -182,7 +231,6 @@ def _read_body(
     if text.lstrip().startswith("'{"):
         hint = "Windows' cmd passes single quotes on. Put the JSON in a file, and send --data-binary @FILE."
         raise Unreadable("The body is JSON inside single quotes.", hint=hint)
-    return _read_table(text, query, most_draws) if most_draws else _read_mod_file(text, mod_fields)
 
 
 def _read_table(text: str, query: Mapping[str, str], most_draws: int) -> dict[str, Any]:

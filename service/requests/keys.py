@@ -3,7 +3,7 @@
 import hashlib
 import importlib.metadata
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -80,6 +80,10 @@ class Keys(NamedTuple):
         shocks = order["shocks"] if order and len(order["shocks"]) > 1 else None
         solution = self.solution and digest([self.solution, model_id, shocks])
         return Keys(digest([self.answer, model_id, order]), solution)
+
+    def for_data(self, data_ids: Sequence[str]) -> "Keys":
+        """With the stored data that the request names. A solution does not depend on them."""
+        return Keys(digest([self.answer, data_ids]), self.solution)
 
 
 def _spaced_values(value: Any) -> Any:

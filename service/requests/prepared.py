@@ -1,10 +1,12 @@
 """A request as a task with its cache keys. The reader, a process of its own, does this for a large body."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import orjson
 
+from saddlepath.data.given import is_reference, map_data
 from service.requests.intake import ParsedRequest, read_request
 from service.requests.keys import Keys, Order, model_id
 from workers.tasks import Answer, Task
@@ -15,11 +17,16 @@ class Prepared:
     task: Task
     keys: Keys
     reference: str | None = None  # of a stored model, which `with_stored` has yet to add to both
+    # Of stored data, by the field that holds them. `with_data` has yet to add them to the keys.
+    data_references: Mapping[str, str] = dataclasses.field(default_factory=dict)
 
     def with_stored(self, identifier: str, order: Order | None) -> "Prepared":
         request = self.task.request | {"order": order} if order else self.task.request
         task = dataclasses.replace(self.task, request=request, model_id=identifier)
-        return Prepared(task, self.keys.for_model(identifier, order))
+        return Prepared(task, self.keys.for_model(identifier, order), None, self.data_references)
+
+    def with_data(self, identifiers: Sequence[str]) -> "Prepared":
+        return dataclasses.replace(self, keys=self.keys.for_data(identifiers))
 
     def as_text(self) -> "Prepared":
         """With all that may be large as JSON, which the API process passes on without building it."""
@@ -46,9 +53,20 @@ def prepare(
 ) -> Prepared:
     parsed = read_request(operation, body, query, limits)
     task = as_task(operation, parsed, format)
+    references: dict[str, str] = {}
+
+    def unnamed(data: Any, field: str) -> Any:
+        """Stored data count by their content, whatever they are called."""
+        if not is_reference(data):
+            return data
+        references[field] = data
+        return ""
+
+    fields = map_data(parsed.request, unnamed)
     if parsed.reference is not None:
-        return Prepared(task, Keys.of(operation, parsed.request, format), parsed.reference)
+        return Prepared(task, Keys.of(operation, fields, format), parsed.reference, references)
     # The model's order is hashed with the model, so that it has the same keys whether it is stored or not.
-    fields = dict(parsed.request)
     order = fields.pop("order", None)
-    return Prepared(task, Keys.of(operation, fields, format).for_model(task.model_id, order))
+    return Prepared(
+        task, Keys.of(operation, fields, format).for_model(task.model_id, order), None, references
+    )

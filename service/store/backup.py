@@ -1,6 +1,6 @@
-"""Stored models to one JSON file and back, whether or not a service is running on the data.
+"""Stored models and data to one JSON file and back, whether or not a service is running on the data.
 
-Format 2 adds the `deleted` versions, whose numbers must not be given again, and the `audit` trail.
+Format 2 adds the `data`, the `audit` trail, and the `deleted` versions, whose numbers are not given again.
 """
 
 import asyncio
@@ -8,7 +8,7 @@ import contextlib
 import os
 import tempfile
 from collections import defaultdict
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeVar
 
@@ -20,13 +20,13 @@ from saddlepath.errors import InvalidRequest
 from saddlepath.language.text import decode
 from schemas.problems import ProblemError
 from schemas.results import AuditEvent
-from service.requests.keys import model_id
 from service.settings import Settings, SetupError
 from service.store import connection
 from service.store.audit import AuditTrail
 from service.store.embedded import DirectoryInUse, EmbeddedRedis, claim_directory
-from service.store.models import ModelStore, Version, is_name
+from service.store.kinds import KINDS, MODELS, Kind
 from service.store.server import check_server
+from service.store.versions import Json, Version, VersionStore, is_name
 from workers.storage import fault_of
 
 FORMAT = 2
@@ -53,12 +53,12 @@ class DeletedVersion(BaseModel):
     id: str
 
 
-class Backup(BaseModel):
-    format: Literal[1, 2]
-    entries: list[Entry]  # oldest first
-    models: dict[str, Content]  # by id
+class Section(BaseModel):
+    """All that is stored of one kind."""
+
+    entries: list[Entry] = []  # oldest first
+    contents: dict[str, Content] = {}  # by id
     deleted: list[DeletedVersion] = []
-    audit: list[AuditEvent] = []
 
     def versions(self) -> list[Version]:
         """Every number that was given to a name, in order."""
@@ -68,101 +68,153 @@ class Backup(BaseModel):
         )
 
 
+class Backup(BaseModel):
+    """The section of the models is spread over the top level."""
+
+    format: Literal[1, 2]
+    entries: list[Entry]
+    models: dict[str, Content]
+    deleted: list[DeletedVersion] = []
+    data: Section = Section()
+    audit: list[AuditEvent] = []
+
+    def section(self, kind: Kind) -> Section:
+        if kind == MODELS:
+            return Section(entries=self.entries, contents=self.models, deleted=self.deleted)
+        section: Section = getattr(self, kind.plural)
+        return section
+
+
 class Restored(NamedTuple):
-    models: int  # that were not there before
+    added: dict[Kind, int]  # that were not there before
     conflicts: list[str]
 
 
-def export_models(settings: Settings, path: Path) -> int:
-    """Gives the number of models written."""
+def export_store(settings: Settings, path: Path) -> dict[Kind, int]:
+    """Gives how many of each kind were written."""
     if settings.embedded and not (settings.data_dir / connection.LOG_DIRECTORY).is_dir():
         raise SetupError(
             f"No service has kept data in {settings.data_dir}. Name its directory with --data-dir."
         )
-    backup = _with_store(settings, _collect, writes=False)
+
+    async def collect(
+        stores: Sequence[VersionStore], audit: AuditTrail
+    ) -> tuple[dict[Kind, Json], list[Json]]:
+        sections = {store.kind: await _collect(store) for store in stores}
+        return sections, [event.model_dump(mode="json") for event in await audit.events()]
+
+    sections, events = _with_store(settings, collect, writes=False)
+    models = sections[MODELS]
+    backup = {
+        "format": FORMAT,
+        "entries": models["entries"],
+        "models": models["contents"],
+        "deleted": models["deleted"],
+        **{kind.plural: part for kind, part in sections.items() if kind != MODELS and any(part.values())},
+        "audit": events,
+    }
     try:
         _write(path, orjson.dumps(backup, option=orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE))
     except OSError as error:
         raise SetupError(f"Cannot write {path}: {error.strerror}.") from None
-    return len(backup["models"])
+    return {kind: len(section["contents"]) for kind, section in sections.items()}
 
 
-def import_models(settings: Settings, path: Path, skip_conflicts: bool = False) -> Restored:
+def import_store(settings: Settings, path: Path, skip_conflicts: bool = False) -> Restored:
     """Adds what is missing. A file that is refused changes nothing."""
     backup = _read(path)
 
-    async def restore(store: ModelStore, audit: AuditTrail) -> Restored:
-        entries, deleted = await store.history()
-        here = {(entry["name"], entry["version"]): entry["id"] for entry in entries}
-        here |= {(name, version): identifier for name, version, identifier in deleted}
-        versions = backup.versions()
-        clashes = [each for each in versions if here.get((each.name, each.version), each.id) != each.id]
+    async def restore(stores: Sequence[VersionStore], audit: AuditTrail) -> Restored:
+        imports = [_Import(store, backup.section(store.kind), *await store.history()) for store in stores]
+        clashes = [each.clash(version) for each in imports for version in each.clashes]
         if clashes and not skip_conflicts:
             advice = "Nothing was imported, as a version never changes its meaning. "
             advice += "With --skip-conflicts, the rest is restored."
-            raise SetupError("\n".join([*map(_clash, clashes), advice]))
+            raise SetupError("\n".join([*clashes, advice]))
+        added = {each.store.kind: await each.run() for each in imports}
+        await audit.restore(backup.audit)
+        return Restored(added, [conflict for each in imports for conflict in each.conflicts])
+
+    return _with_store(settings, restore, writes=True)
+
+
+class _Import:
+    """One section of a backup, against the entries and the deleted versions that the store has."""
+
+    def __init__(
+        self, store: VersionStore, section: Section, entries: list[Json], deleted: list[Version]
+    ) -> None:
+        self.store, self._section = store, section
+        self._here = here = {(entry["name"], entry["version"]): entry["id"] for entry in entries}
+        here |= {(name, version): identifier for name, version, identifier in deleted}
+        self.clashes = [each for each in section.versions() if here.get(each[:2], each.id) != each.id]
+        self.conflicts: list[str] = []
+
+    def clash(self, version: Version) -> str:
+        noun = self.store.kind.noun
+        return f"{version.name}@{version.version} was given to one {noun} here and to another in the file."
+
+    async def run(self) -> int:
+        """Gives how many were new."""
+        store, section, here = self.store, self._section, self._here
         # Later versions of such a name stay out too: they would become what the bare name means here.
-        disputed = {each.name for each in clashes}
-        for version in versions:
-            if version.name not in disputed and (version.name, version.version) not in here:
+        disputed = {each.name for each in self.clashes}
+        for version in section.versions():
+            if version.name not in disputed and version[:2] not in here:
                 await store.reserve(version)
         added = 0
-        conflicts: list[str] = []
         # Newest first, so that no name means an older version while this runs, or if it is cut short.
-        for entry in reversed(backup.entries):
-            content, fields = backup.models[entry.id], entry.model_dump()
+        for entry in reversed(section.entries):
+            content, fields = section.contents[entry.id], entry.model_dump()
             left_out = entry.name in disputed and here.get((entry.name, entry.version)) != entry.id
             outcome = "conflict" if left_out else await store.restore(fields, content.source, content.summary)
             if outcome == "conflict":
                 unnamed = fields | {"name": None, "version": None}
                 outcome = await store.restore(unnamed, content.source, content.summary)
-                conflicts.insert(
+                self.conflicts.insert(
                     0,
                     f"{entry.name}@{entry.version} was not restored, as this store gives that "
                     "name other versions. "
-                    f"Its model is stored without a name, as {entry.id}.",
+                    f"Its {store.kind.noun} is stored without a name, as {entry.id}.",
                 )
             added += outcome == "new"
-        live = {(entry.name, entry.version) for entry in backup.entries}
-        conflicts += [_clash(each) for each in clashes if (each.name, each.version) not in live]
-        await audit.restore(backup.audit)
-        return Restored(added, conflicts)
-
-    return _with_store(settings, restore, writes=True)
+        live = {(entry.name, entry.version) for entry in section.entries}
+        self.conflicts += [self.clash(each) for each in self.clashes if each[:2] not in live]
+        return added
 
 
-def _clash(version: Version) -> str:
-    return f"{version.name}@{version.version} was given to one model here and to another in the file."
-
-
-async def _collect(store: ModelStore, audit: AuditTrail) -> dict[str, Any]:
-    models: dict[str, Any] = {}
+async def _collect(store: VersionStore) -> Json:
+    contents: Json = {}
     while True:
         entries, deleted = await store.history()
         try:
-            for identifier in dict.fromkeys(entry["id"] for entry in entries if entry["id"] not in models):
+            for identifier in dict.fromkeys(entry["id"] for entry in entries if entry["id"] not in contents):
                 summary, source = await store.content(identifier)
-                models[identifier] = {"source": source, "summary": summary}
+                # Columns stay on one line, where indenting would give each number its own.
+                read = orjson.loads if store.kind == MODELS else orjson.Fragment
+                contents[identifier] = {"source": read(source), "summary": summary}
             break
         except ProblemError:  # it was deleted meanwhile, or else the store is damaged
             if (await store.history())[0] == entries:
                 raise
     return {
-        "format": FORMAT,
         "entries": entries,
-        "models": {entry["id"]: models[entry["id"]] for entry in entries},
+        "contents": {entry["id"]: contents[entry["id"]] for entry in entries},
         "deleted": [version._asdict() for version in deleted],
-        "audit": [event.model_dump(mode="json") for event in await audit.events()],
     }
 
 
 def _with_store(
-    settings: Settings, use: Callable[[ModelStore, AuditTrail], Awaitable[Result]], *, writes: bool
+    settings: Settings,
+    use: Callable[[Sequence[VersionStore], AuditTrail], Awaitable[Result]],
+    *,
+    writes: bool,
 ) -> Result:
     async def run() -> Result:
         quick_redis = connection.QuickClient(settings)
         async with connection.connect(settings) as redis:
-            result = await use(ModelStore(redis, quick_redis, settings), AuditTrail(redis))
+            stores = [VersionStore(kind, redis, quick_redis, settings) for kind in KINDS]
+            result = await use(stores, AuditTrail(redis))
             if writes:
                 await connection.confirm_writes(redis, settings)
             return result
@@ -208,25 +260,26 @@ def _read(path: Path) -> Backup:
         raise SetupError(f"Cannot read {path}: {error.strerror}.") from None
     except (InvalidRequest, orjson.JSONDecodeError, ValidationError):
         raise SetupError(f"{path} is not a whole file from `saddlepath export`.") from None
-    if fault := _fault(backup):
-        raise SetupError(f"{path} is damaged or was edited: {fault}. Nothing was imported.")
+    for kind in KINDS:
+        if fault := _fault(kind, backup.section(kind)):
+            raise SetupError(f"{path} is damaged or was edited: {fault}. Nothing was imported.")
     return backup
 
 
-def _fault(backup: Backup) -> str | None:
+def _fault(kind: Kind, section: Section) -> str | None:
     # Workers and the cache trust an id, so a source under another's id would give wrong numbers.
-    for identifier, content in backup.models.items():
+    for identifier, content in section.contents.items():
         with contextlib.suppress(AttributeError, KeyError, TypeError):
-            if model_id(content.source) == identifier:
+            if kind.identify(content.source) == identifier:
                 continue
-        return f"the model {identifier} does not match its id"
-    for entry in backup.entries:
-        if entry.id not in backup.models:
-            return f"the model {entry.id} is missing"
+        return f"the {kind.noun} {identifier} does not match its id"
+    for entry in section.entries:
+        if entry.id not in section.contents:
+            return f"the {kind.noun} {entry.id} is missing"
         if entry.name is None and entry.version:
-            return f"a version of the model {entry.id} has no name"
+            return f"a version of the {kind.noun} {entry.id} has no name"
     counts: defaultdict[str, int] = defaultdict(int)
-    for name, version, _ in backup.versions():
+    for name, version, _ in section.versions():
         counts[name] += 1
         if not is_name(name):
             return f"{name!r} is not a name"

@@ -10,7 +10,7 @@ import logging
 import secrets
 import time
 import zlib
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from typing import Any, NamedTuple
 
 from redis.exceptions import RedisError
@@ -95,11 +95,11 @@ class Cache:
         self._paused_until = 0.0
         self._failing = False
 
-    async def lookup(self, answer_key: str, expected: Expected | None) -> Answer | None:
-        """The answer, in one round trip. With `expected`, only if Redis still gives that reply."""
+    async def lookup(self, answer_key: str, expected: Sequence[Expected]) -> Answer | None:
+        """The answer, in one round trip, if Redis still gives each `expected` reply."""
         key = f"{PREFIX}answer:{answer_key}"
-        found = await self._attempt(("GET", key), *([expected.command] if expected else []))
-        return _decoded(key, found[0]) if found and (not expected or found[1] == expected.reply) else None
+        found = await self._attempt(("GET", key), *[each.command for each in expected])
+        return _decoded(key, found[0]) if found and found[1:] == [each.reply for each in expected] else None
 
     async def serve(self, answer_key: str, solution_key: str | None, compute: Compute) -> Served:
         while (flight := self._flights.get(answer_key)) and not flight.task.done():

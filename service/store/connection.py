@@ -24,11 +24,11 @@ TIMEOUT_SECONDS = 3
 
 Command = tuple[str | bytes | int, ...]
 
-_STILL_WORKS = "A request that holds its whole model and is not a job still works."
-_FREE_ROOM = "Delete results with DELETE /v1/jobs/ID/result, or models with DELETE /v1/models/NAME."
+_STILL_WORKS = "A request that holds its whole model and data and is not a job still works."
+_FREE_ROOM = "Free room with DELETE /v1/jobs/ID/result, DELETE /v1/models/NAME or DELETE /v1/data/NAME."
 _REFUSALS: dict[Fault, tuple[str, str]] = {
     "full": (
-        "The store is full of models and jobs.",
+        "The store is full of models, data and jobs.",
         f"{_FREE_ROOM} {MORE_MEMORY}",
     ),
     "disk_full": (
@@ -45,7 +45,7 @@ _REFUSALS: dict[Fault, tuple[str, str]] = {
     ),
 }
 _AWAY = (
-    "The store of models and jobs (Redis) cannot be used just now.",
+    "The store of models, data and jobs (Redis) cannot be used just now.",
     f"Try again shortly. {_STILL_WORKS}",
 )
 

@@ -30,7 +30,7 @@ _ARGUMENTS = {
 COMMANDS = {name: count for count, names in _ARGUMENTS.items() for name in names.split()}
 _SAMPLE_KEYS = [
     *(AUDIT_KEY, QUEUE),
-    *(f"saddlepath:{kind}:probe" for kind in ("cache", "job", "jobs", "models", "parts")),
+    *(f"saddlepath:{kind}:probe" for kind in ("cache", "data", "job", "jobs", "models", "parts")),
 ]
 # Gives the commands that this user may not use. Redis 6 cannot tell.
 _DENIED = """

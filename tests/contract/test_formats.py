@@ -126,7 +126,8 @@ def test_a_large_model_says_what_is_not_drawn(api):
 
 def test_what_cannot_be_given_is_a_problem(api):
     assert (
-        "json and csv" in problem(api, "steady-state", {"model": LABELLED}, params={"format": "png"})["hint"]
+        "json, csv and xlsx"
+        in problem(api, "steady-state", {"model": LABELLED}, params={"format": "png"})["hint"]
     )
     still = {"model": model("x", "x = 1", shocks={})}
     assert "no shocks" in problem(api, "solve", still, params={"format": "svg"})["detail"]

@@ -44,6 +44,10 @@ async def _storage(backend: Backend) -> tuple[State, Usage | None]:
     return backend.cause_of(state or "unreachable"), jobs
 
 
+async def _stored_bytes(backend: Backend) -> dict[str, dict[str, int]]:
+    return {kind.name: await store.usage() for kind, store in backend.stores.items()}
+
+
 @router.api_route("/healthz", methods=["GET", "HEAD"])
 async def alive() -> Response:
     return json_response({"status": "alive"})
@@ -64,10 +68,10 @@ async def ready(request: Request) -> Response:
 @router.get("/metrics")
 async def metrics(request: Request) -> Response:
     backend = backend_of(request)
-    (state, jobs), models = await asyncio.gather(_storage(backend), _from_storage(backend.models.usage()))
+    (state, jobs), stored = await asyncio.gather(_storage(backend), _from_storage(_stored_bytes(backend)))
     disk_free = backend.disk.free if backend.disk else None
     keyring = request.app.state.keyring
-    readings = Readings(backend.pool, backend.restarts(), keyring, state, jobs, models, disk_free)
+    readings = Readings(backend.pool, backend.restarts(), keyring, state, jobs, stored or {}, disk_free)
     return Response(backend.metrics.render(readings), media_type=CONTENT_TYPE_LATEST)
 
 

@@ -9,27 +9,32 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from saddlepath.render import MEDIA_TYPES
+from schemas.data import DATA_FORMATS, DataPage, DataSummary, DataToStore, StoredData
 from schemas.models import JsonModel, ModelPage, ModelSummary, ModFile, StoredModel
 from schemas.operations import OPERATIONS
 from schemas.problems import MEDIA_TYPE, PROBLEMS
 from schemas.results import AuditPage, Job, JobPage, Problem
 from service.http.routes.page import examples
+from service.store.kinds import DATA, MODELS, Kind
 
 Json = dict[str, Any]
 
 _ABOUT = (
-    "Solves DSGE and rational-expectations models at first order, and under perfect foresight. "
+    "Solves DSGE and rational-expectations models at first order, and under perfect foresight, "
+    "and filters and forecasts data with them. "
     "A model is a JSON object, a Dynare .mod file or the name of a stored model. "
     "Errors are RFC 9457 problems with a stable `code`."
 )
 _ALWAYS = (401, 403, 422, 431, 500, 503)
 _WITH_BODY = (*_ALWAYS, 400, 404, 413, 429, 504)
 _TEXT = {"type": "string"}
+_BYTES = {"type": "string", "format": "binary"}
 _DELETED = {"204": {"description": "It is deleted."}}
 
 
 def document() -> Json:
     models: list[type[BaseModel]] = [Problem, Job, JobPage, ModelSummary, StoredModel, ModelPage, AuditPage]
+    models += [DataToStore, DataSummary, StoredData, DataPage]
     models += [
         schema for operation in OPERATIONS.values() for schema in (operation.request, operation.result)
     ]
@@ -45,7 +50,12 @@ def document() -> Json:
             "version": importlib.metadata.version("saddlepath"),
             "description": _ABOUT,
         },
-        "paths": operations | _model_paths() | _job_paths() | _audit_paths() | _health_paths(),
+        "paths": operations
+        | _model_paths()
+        | _data_paths()
+        | _job_paths()
+        | _audit_paths()
+        | _health_paths(),
         "security": [{}, {"key": []}],
         "components": {
             "schemas": schemas["$defs"],
@@ -121,7 +131,12 @@ def _in_formats(response: Json, formats: Iterable[str]) -> Json:
 def _mod_body(file: str) -> Json:
     example = examples()[file].read_text("utf-8")
     schema = {**_TEXT, "description": "The bytes of a .mod file, in any encoding."}
-    return {"text/plain": {"schema": schema, "example": example}}
+    folder = {**_BYTES, "description": "A zip of a .mod file with the files beside it."}
+    return {"text/plain": {"schema": schema, "example": example}, "application/zip": {"schema": folder}}
+
+
+def _main() -> Json:
+    return _parameter("main", "query", "With a zip that holds several .mod files: the path of the model.")
 
 
 def _requests(operation: str) -> Mapping[str, Any]:
@@ -150,6 +165,7 @@ def _operation(name: str) -> Json:
         parameters.append(_parameter("Prefer", "header", "`respond-async` makes it a job."))
     if operation.fields_for_mod_file is not None:
         content |= _mod_body(operation.mod_example)
+        parameters.append(_main())
     if operation.takes_table_of_draws:
         content["text/csv"] = {
             "schema": {**_TEXT, "description": "Draws, under a header of parameter names."}
@@ -174,38 +190,61 @@ def _paging() -> list[Json]:
     ]
 
 
-def _model_paths() -> Json:
-    tag, name = "Stored models", {**_TEXT, "pattern": r"^\w[\w.-]{0,63}$"}
+def _stored_paths(kind: Kind, storing: str, content: Json, *schemas: type[BaseModel]) -> Json:
+    """`content` is the body that stores one. `schemas` are its summary, a page, and one with its source."""
+    summary, page, whole = map(_ref, schemas)
+    noun, tag, name = kind.noun, f"Stored {kind.plural}", {**_TEXT, "pattern": r"^\w[\w.-]{0,63}$"}
     stored = {
-        "200": _json("It was already stored.", _ref(ModelSummary), Location="The model."),
-        "201": _json("It is new, or a new version of its name.", _ref(ModelSummary), Location="The model."),
+        "200": _json("It was already stored.", summary, Location=f"The {noun}."),
+        "201": _json("It is new, or a new version of its name.", summary, Location=f"The {noun}."),
     }
     naming = _parameter("name", "query", "The name gains a version with each new content.", name)
-    store = _route(
-        "store_model", tag, "Check and store a model, without solving it", stored, _WITH_BODY, naming
-    )
+    store = _route(f"store_{kind.name}", tag, storing, stored, _WITH_BODY, naming)
+    only = _parameter("name", "query", "Only the versions of this name.", name)
+    reference, absent = _parameter("ref", "path", "An id, `name` or `name@version`."), (*_ALWAYS, 404)
+    listing, listed = f"List the stored {kind.plural}", {"200": _json("A page.", page)}
+    reading, one = f"Read a {noun}, with its source", {"200": _json(f"The {noun}.", whole)}
+    deleting = f"Delete a version, all versions of a name, or a {noun} by its id"
+    return {
+        kind.route: {
+            "post": store | {"requestBody": {"required": True, "content": content}},
+            "get": _route(f"list_{kind.plural}", tag, listing, listed, _ALWAYS, only, *_paging()),
+        },
+        kind.route + "/{ref}": {
+            "get": _route(f"get_{kind.name}", tag, reading, one, absent, reference),
+            "delete": _route(f"delete_{kind.name}", tag, deleting, _DELETED, absent, reference),
+        },
+    }
+
+
+def _model_paths() -> Json:
     as_json = {
         "schema": {"oneOf": [_ref(JsonModel), _ref(ModFile)]},
         "example": _requests("solve")["growth.json"]["model"],
     }
-    store["requestBody"] = {
-        "required": True,
-        "content": {"application/json": as_json} | _mod_body(OPERATIONS["solve"].mod_example),
+    content = {"application/json": as_json} | _mod_body(OPERATIONS["solve"].mod_example)
+    storing = "Check and store a model, without solving it"
+    paths = _stored_paths(MODELS, storing, content, ModelSummary, ModelPage, StoredModel)
+    paths[MODELS.route]["post"]["parameters"].append(_main())
+    return paths
+
+
+def _data_paths() -> Json:
+    example = {"data": {"dates": ["2020Q1", "2020Q2"], "y": [0.4, None]}}
+    content = {
+        "application/json": {"schema": _ref(DataToStore), "example": example},
+        "application/octet-stream": {"schema": {**_BYTES, "description": "The bytes of a data file."}},
     }
-    page, one = {"200": _json("A page.", _ref(ModelPage))}, {"200": _json("The model.", _ref(StoredModel))}
-    only = _parameter("name", "query", "Only the versions of this name.", name)
-    reference = _parameter("ref", "path", "An id, `name` or `name@version`.")
-    deleting = "Delete a version, all versions of a name, or a model by its id"
-    return {
-        "/v1/models": {
-            "post": store,
-            "get": _route("list_models", tag, "List the stored models", page, _ALWAYS, only, *_paging()),
-        },
-        "/v1/models/{ref}": {
-            "get": _route("get_model", tag, "Read a model, with its source", one, (*_ALWAYS, 404), reference),
-            "delete": _route("delete_model", tag, deleting, _DELETED, (*_ALWAYS, 404), reference),
-        },
-    }
+    storing = "Read and store data. In JSON, what `data` holds may also be the whole body"
+    paths = _stored_paths(DATA, storing, content, DataSummary, DataPage, StoredData)
+    paths[DATA.route]["post"]["parameters"] += [
+        _parameter("sheet", "query", "With a workbook's bytes: the sheet."),
+        _parameter("range", "query", "With a file's bytes: the cells to read, such as `B1:H200`."),
+    ]
+    reading = paths[DATA.route + "/{ref}"]["get"]
+    reading["parameters"].append(_format(DATA_FORMATS))
+    reading["responses"]["200"] = _in_formats(reading["responses"]["200"], DATA_FORMATS)
+    return paths
 
 
 def _job_paths() -> Json:

@@ -5,19 +5,29 @@ import dataclasses
 import hashlib
 import re
 from collections.abc import Awaitable, Callable
+from typing import NamedTuple
 
 from fastapi import APIRouter, Request, Response
 
 from schemas.operations import OPERATIONS
+from schemas.problems import ProblemError
 from service.http.backend import backend_of, caller_of
 from service.http.responses import LARGE_BODY, held_body, read_body, respond, while_connected
 from service.http.routes.jobs import submit
 from service.requests.intake import choose_format
 from service.requests.prepared import Prepared
 from service.store.cache import Served
-from service.store.models import Resolved
+from service.store.connection import Expected
 
 _PREFERS_JOB = re.compile(r"(?:^|,)\s*respond-async\s*(?:$|[,;])", re.IGNORECASE)
+
+
+class _Resolution(NamedTuple):
+    """A request, with what its names of stored things mean just now."""
+
+    prepared: Prepared
+    data_ids: dict[str, str]  # by name
+    expected: list[Expected | None]  # for each name; None if one read cannot tell that it still holds
 
 
 def _endpoint(operation: str) -> Callable[[Request], Awaitable[Response]]:
@@ -47,29 +57,45 @@ async def _answer_now(operation: str, request: Request, body: bytes) -> Served:
     if (seen := backend.seen.get(spelling.digest())) and (answer := await backend.cache.lookup(*seen)):
         return Served(answer, True)
     async with while_connected(request):
-        prepared, stored = await _prepare(operation, request, body)
-        if not stored or stored.expected:
-            backend.seen[spelling.digest()] = (prepared.keys.answer, stored.expected if stored else None)
-        return await backend.serve(prepared.task, prepared.keys, caller_of(request).name)
+        prepared, data_ids, expected = await _prepare(operation, request, body)
+        if all(expected):
+            backend.seen[spelling.digest()] = (prepared.keys.answer, [*filter(None, expected)])
+        return await backend.serve(prepared.task, prepared.keys, caller_of(request).name, data_ids)
 
 
 async def _as_job(operation: str, request: Request, body: bytes) -> Response:
+    """A job holds its own copy of what it names, so a later version or a deletion does not reach it."""
+    backend = backend_of(request)
     async with while_connected(request):
-        prepared, stored = await _prepare(operation, request, body)
-    task = prepared.task
-    if stored:
-        task = dataclasses.replace(task, source=await backend_of(request).models.source(stored.id))
+        prepared, data_ids, _ = await _prepare(operation, request, body)
+    task = await backend.with_data(prepared.task, data_ids)
+    if task.model_id and task.source is None:
+        task = dataclasses.replace(task, source=await backend.models.source(task.model_id))
     return await submit(request, task, prepared.keys.answer)
 
 
-async def _prepare(operation: str, request: Request, body: bytes) -> tuple[Prepared, Resolved | None]:
-    """The request, and the stored model that it names."""
+async def _prepare(operation: str, request: Request, body: bytes) -> _Resolution:
+    backend = backend_of(request)
     format = choose_format(operation, request.headers.get("accept"), request.query_params)
     prepared = await read_body(request, operation, body, format)
-    if prepared.reference is None:
-        return prepared, None
-    stored = await backend_of(request).models.resolve(prepared.reference)
-    return prepared.with_stored(stored.id, stored.order), stored
+    data_ids: dict[str, str] = {}
+    expected = []
+    if prepared.reference is not None:
+        stored = await backend.models.resolve(prepared.reference)
+        prepared = prepared.with_stored(stored.id, stored.order)
+        expected.append(stored.expected)
+    for field, name in prepared.data_references.items():
+        if name not in data_ids:
+            try:
+                stored = await backend.data.resolve(name)
+            except ProblemError as problem:
+                problem.members["field"] = field
+                raise
+            data_ids[name] = stored.id
+            expected.append(stored.expected)
+    if data_ids:
+        prepared = prepared.with_data([data_ids[name] for name in prepared.data_references.values()])
+    return _Resolution(prepared, data_ids, expected)
 
 
 # Plain routes: the body may be a .mod file, so FastAPI's own parsing would be time spent for nothing.

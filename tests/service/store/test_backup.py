@@ -9,7 +9,8 @@ import pytest
 
 from service.requests.keys import model_id
 from service.settings import Settings, SetupError
-from service.store.backup import export_models, import_models
+from service.store.backup import export_store, import_store
+from service.store.kinds import MODELS
 from tests.manual import COMMAND
 from tests.serving import start_redis, start_service
 from tests.small_models import check_problem, check_simulation, check_solution, forward_model
@@ -39,17 +40,17 @@ def check_fixture_is_served(client):
 
 def test_a_format_1_backup_restores_and_exports_the_same(tmp_path):
     settings, copy = Settings(data_dir=tmp_path / "data"), tmp_path / "copy.json"
-    assert import_models(settings, BACKUP).models == 4
-    assert import_models(settings, BACKUP).models == 0
-    assert export_models(settings, copy) == 4
+    assert import_store(settings, BACKUP).added[MODELS] == 4
+    assert import_store(settings, BACKUP).added[MODELS] == 0
+    assert export_store(settings, copy)[MODELS] == 4
     assert stored_in(copy) == stored_in(BACKUP)
     assert copy.stat().st_mode & 0o077 == 0
 
     with start_service(settings.data_dir, job_workers=0) as service:
         check_fixture_is_served(service.client)
         assert service.client.post("/v1/models?name=forward", json=forward_model()).json()["version"] == 3
-        assert export_models(settings, copy) == 5
-        assert import_models(settings, BACKUP).models == 0
+        assert export_store(settings, copy)[MODELS] == 5
+        assert import_store(settings, BACKUP).added[MODELS] == 0
         assert service.client.get("/v1/models/forward").json()["version"] == 3
 
 
@@ -89,7 +90,7 @@ def test_a_file_that_was_stored_without_its_outline_is_served_with_it(tmp_path):
     backup["models"] = {model_id(source): {"source": source, "summary": summary}}
     backup["entries"] = [backup["entries"][0] | {"id": model_id(source), "name": "old", "version": 1}]
     path.write_text(json.dumps(backup))
-    import_models(settings, path)
+    import_store(settings, path)
     with start_service(settings.data_dir, job_workers=0) as service:
         for answer in (service.client.get("/v1/models/old"), service.client.post("/v1/models", content=text)):
             assert (answer.status_code, answer.json()["observed"]) == (200, ["x"])
@@ -101,31 +102,31 @@ def test_a_version_with_another_meaning_stops_the_import_or_is_named_and_skipped
     backup = json.loads(BACKUP.read_bytes())
     second = next(entry for entry in backup["entries"] if entry["version"] == 2)
     other.write_text(json.dumps(backup | {"entries": [second | {"version": 1}]}))
-    assert import_models(settings, other).models == 1
+    assert import_store(settings, other).added[MODELS] == 1
     with pytest.raises(SetupError, match="forward@1"):
-        import_models(settings, BACKUP)
-    assert export_models(settings, other) == 1
+        import_store(settings, BACKUP)
+    assert export_store(settings, other)[MODELS] == 1
 
     command = [COMMAND, "import", BACKUP, "--data-dir", settings.data_dir, "--skip-conflicts"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "Restored 3 new models" in done.stdout
     assert [line.split()[1] for line in done.stderr.splitlines()] == ["forward@1", "forward@2"]
-    assert import_models(settings, BACKUP, skip_conflicts=True).models == 0
-    assert export_models(settings, other) == 4
+    assert import_store(settings, BACKUP, skip_conflicts=True).added[MODELS] == 0
+    assert export_store(settings, other)[MODELS] == 4
     names = {(entry["name"], entry["version"]): entry["id"] for entry in stored_in(other)[0] if entry["name"]}
     assert (names.keys(), names["forward", 1]) == ({("forward", 1), ("ar", 1)}, second["id"])
 
 
 def test_a_backup_keeps_deleted_numbers_taken_and_an_older_one_brings_a_version_back(tmp_path):
     settings, copy = Settings(data_dir=tmp_path / "data"), tmp_path / "copy.json"
-    assert import_models(settings, DATA / "backup_format_2.json").models == 1
-    assert import_models(settings, DATA / "backup_format_2.json").models == 0
-    export_models(settings, copy)
+    assert import_store(settings, DATA / "backup_format_2.json").added[MODELS] == 1
+    assert import_store(settings, DATA / "backup_format_2.json").added[MODELS] == 0
+    export_store(settings, copy)
     assert stored_in(copy) == stored_in(DATA / "backup_format_2.json")
     with start_service(settings.data_dir, job_workers=0) as service:
         client = service.client
         check_format_2_is_served(client, restored=["restored"])
-        assert import_models(settings, BACKUP).conflicts == []
+        assert import_store(settings, BACKUP).conflicts == []
         check_solution(client.post("/v1/solve", json={"model": "forward@2"}), 0.75)
         assert client.get("/v1/models/forward").json()["version"] == 3
 
@@ -153,21 +154,21 @@ def check_format_2_is_served(client, restored=()):
 def test_a_damaged_file_is_refused(tmp_path, old, new, message):
     (tmp_path / "file").write_text(BACKUP.read_text().replace(old, new))
     with pytest.raises(SetupError, match=message):
-        import_models(Settings(data_dir=tmp_path / "data"), tmp_path / "file")
+        import_store(Settings(data_dir=tmp_path / "data"), tmp_path / "file")
     assert not (tmp_path / "data").exists()
 
 
 def test_a_mistyped_directory_does_not_give_an_empty_backup(tmp_path):
     with pytest.raises(SetupError, match="No service has kept data"):
-        export_models(Settings(data_dir=tmp_path / "typo"), tmp_path / "file")
+        export_store(Settings(data_dir=tmp_path / "typo"), tmp_path / "file")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_backup_that_an_editor_or_a_shell_saved_again_is_imported_whole(tmp_path, encoding):
     settings, saved, copy = Settings(data_dir=tmp_path / "data"), tmp_path / "a.json", tmp_path / "b.json"
     saved.write_text(BACKUP.read_text("utf-8"), encoding, newline="\r\n")
-    assert import_models(settings, saved).models == 4
-    export_models(settings, copy)
+    assert import_store(settings, saved).added[MODELS] == 4
+    export_store(settings, copy)
     assert stored_in(copy) == stored_in(BACKUP)
 
 
@@ -180,9 +181,9 @@ def test_an_import_that_runs_out_of_room_leaves_no_name_on_an_older_version(tmp_
     path.write_text(json.dumps(backup))
     settings = Settings(data_dir=tmp_path / "data")
     with pytest.raises(SetupError, match="full"):
-        import_models(Settings(data_dir=settings.data_dir, redis_memory_mb=4), path)
-    export_models(settings, copy)
+        import_store(Settings(data_dir=settings.data_dir, redis_memory_mb=4), path)
+    export_store(settings, copy)
     assert [entry["version"] for entry in stored_in(copy)[0] if entry["name"] == "forward"] == [2]
-    import_models(settings, path)
-    export_models(settings, copy)
+    import_store(settings, path)
+    export_store(settings, copy)
     assert stored_in(copy) == stored_in(path)

@@ -8,7 +8,8 @@ from pathlib import Path
 import pytest
 
 from service.settings import Settings, SetupError
-from service.store.backup import export_models, import_models
+from service.store.backup import export_store, import_store
+from service.store.kinds import MODELS
 from service.store.server import COMMANDS, check_server
 from tests.jobs import capital, result, submit, sweep_request
 from tests.serving import environment, free_port, start_redis, start_service
@@ -54,10 +55,10 @@ def test_everything_works_for_a_user_held_to_the_prefix(store, tmp_path, rules, 
         check_simulation(result(client, job))
         swept = result(client, submit(client, "sweep", sweep_request(120)))
         assert swept.json()["values"][0][0] == pytest.approx(capital(alpha=0.2))
-        assert export_models(Settings(redis_url=url), tmp_path / "backup") == 2
+        assert export_store(Settings(redis_url=url), tmp_path / "backup")[MODELS] == 2
         for path in (f"{job}/result", "/v1/models/m", submit(client, "sweep", sweep_request(10**5))):
             client.delete(path).raise_for_status()
-        assert import_models(Settings(redis_url=url), tmp_path / "backup").models == 2
+        assert import_store(Settings(redis_url=url), tmp_path / "backup").added[MODELS] == 2
         for path in ("/v1/jobs", "/v1/models", "/v1/audit", "/v1/models/m@1", "/metrics"):
             client.get(path).raise_for_status()
         assert client.get("/v1/models/absent").status_code == 404
@@ -99,4 +100,4 @@ def test_a_replica_stops_the_service_and_the_worker_with_one_line_but_can_be_exp
                 [sys.executable, "-m", module], env=variables, capture_output=True, timeout=120
             )
             assert (done.returncode, len(done.stderr.splitlines()), b"replica" in done.stderr) == (1, 1, True)
-        assert export_models(Settings(redis_url=replica.url), tmp_path / "backup") == 0
+        assert export_store(Settings(redis_url=replica.url), tmp_path / "backup")[MODELS] == 0

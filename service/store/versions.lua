@@ -1,11 +1,13 @@
--- The steps that change stored models. models.py describes the keys.
+-- The steps that change what is stored of one kind. versions.py describes the keys. After those of this kind,
+-- KEYS holds the entries and the usage of each other kind, since all share one quota.
 
 local ENTRIES, NAMES, RETIRED, USAGE = KEYS[2], KEYS[3], KEYS[4], KEYS[5]
 local ENTRY_BYTES = 500
 
-local function model(id) return 'saddlepath:models:id:' .. id end
-local function versions(name) return 'saddlepath:models:name:' .. name end
-local function newest(name) return 'saddlepath:models:newest:' .. name end
+local function prefix_of(entries) return string.sub(entries, 1, -1 - #'entries') end
+local function content(id, entries) return prefix_of(entries or ENTRIES) .. 'id:' .. id end
+local function versions(name) return prefix_of(ENTRIES) .. 'name:' .. name end
+local function newest(name) return prefix_of(ENTRIES) .. 'newest:' .. name end
 
 local function given(value) return value ~= cjson.null and value or nil end
 local function owner_of(entry) return given(entry.created_by) or '' end
@@ -13,20 +15,29 @@ local function id_in(text) return string.match(text, '"id":"(%x+)"') end -- deco
 local function time_in(text) return string.match(text, '"created_at":"([^"]*)"') or '' end
 local function tombstone(id) return cjson.encode({format = 2, deleted = true, id = id}) end
 
-local function size_of(id)
-  return ENTRY_BYTES + call('HSTRLEN', model(id), 'source') + call('HSTRLEN', model(id), 'summary')
+local function size_of(id, entries)
+  local key = content(id, entries)
+  return ENTRY_BYTES + call('HSTRLEN', key, 'source') + call('HSTRLEN', key, 'summary')
 end
 
 -- Bytes by owner. Format 1 does not require the count, so it is made anew whenever it is out of step.
-local function usage()
-  local kept = cjson.decode(call('GET', USAGE) or '{}')
-  if kept.entries == call('LLEN', ENTRIES) then return kept.bytes end
+local function usage_in(entries, count)
+  local kept = cjson.decode(call('GET', count) or '{}')
+  if kept.entries == call('LLEN', entries) then return kept.bytes end
   local bytes = {}
-  for _, text in ipairs(call('LRANGE', ENTRIES, 0, -1)) do
+  for _, text in ipairs(call('LRANGE', entries, 0, -1)) do
     local owner = owner_of(cjson.decode(text))
-    bytes[owner] = (bytes[owner] or 0) + size_of(id_in(text) or '')
+    bytes[owner] = (bytes[owner] or 0) + size_of(id_in(text) or '', entries)
   end
   return bytes
+end
+
+local function usage() return usage_in(ENTRIES, USAGE) end
+
+local function used_in_other_kinds(owner)
+  local used = 0
+  for index = 6, #KEYS - 1, 2 do used = used + (usage_in(KEYS[index], KEYS[index + 1])[owner] or 0) end
+  return used
 end
 
 local function keep_usage(bytes)
@@ -41,13 +52,13 @@ local function entries_of(id)
   return found
 end
 
--- Each key that stored a model has an entry for it, so that a colleague's deletion does not take it away.
+-- Each key that stored something has an entry for it, so that a colleague's deletion does not take it away.
 local function is_held(entry, without_name)
   local function holds(text)
     local other = cjson.decode(text)
     return owner_of(other) == owner_of(entry) and not (without_name and given(other.name))
   end
-  local first = call('HGET', model(entry.id), 'entry')
+  local first = call('HGET', content(entry.id), 'entry')
   if not first then return false end
   if holds(first) then return true end
   for _, text in ipairs(entries_of(entry.id)) do
@@ -73,8 +84,8 @@ local function point_to_newest(name)
   end
 end
 
-local function audit_model(action, entry)
-  audit({action = action, kind = 'model', id = entry.id, name = given(entry.name), version = given(entry.version),
+local function audit_entry(action, entry)
+  audit({action = action, kind = a.kind, id = entry.id, name = given(entry.name), version = given(entry.version),
     owner = given(entry.created_by)})
 end
 
@@ -92,11 +103,11 @@ end
 local function insert(entry, bytes, action)
   local text, name, restored = cjson.encode(entry), given(entry.name), action == 'restored'
   if restored then place(text, entry.created_at) else call('RPUSH', ENTRIES, text) end
-  local first = call('HGET', model(entry.id), 'entry')
+  local first = call('HGET', content(entry.id), 'entry')
   if not first then
-    call('HSET', model(entry.id), 'entry', text, 'source', ARGV[3], 'summary', ARGV[4])
+    call('HSET', content(entry.id), 'entry', text, 'source', ARGV[3], 'summary', ARGV[4])
   elseif restored and time_in(first) >= entry.created_at then
-    call('HSET', model(entry.id), 'entry', text)
+    call('HSET', content(entry.id), 'entry', text)
   end
   if name then
     if entry.version > call('LLEN', versions(name)) then
@@ -108,23 +119,23 @@ local function insert(entry, bytes, action)
   end
   bytes[owner_of(entry)] = (bytes[owner_of(entry)] or 0) + size_of(entry.id)
   keep_usage(bytes)
-  audit_model(action, entry)
+  audit_entry(action, entry)
 end
 
 function steps.add()
   local entry, name = a.entry, given(a.entry.name)
-  local known = call('EXISTS', model(entry.id)) == 1
+  local known = call('EXISTS', content(entry.id)) == 1
   local new_version = name and call('GET', newest(name)) ~= entry.id
   if new_version or not is_held(entry) then
     local bytes = usage()
-    local used = bytes[owner_of(entry)] or 0
+    local used = (bytes[owner_of(entry)] or 0) + used_in_other_kinds(owner_of(entry))
     local size = known and size_of(entry.id) or ENTRY_BYTES + #ARGV[3] + #ARGV[4]
     if used + size > a.quota then return {'quota', used, size} end
     if new_version then entry.version = call('LLEN', versions(name)) + 1 else entry.name = cjson.null end
     insert(entry, bytes, 'stored')
   end
-  local text = name and newest_entry(name) or call('HGET', model(entry.id), 'entry')
-  return {known and 'known' or 'new', text, call('HGET', model(entry.id), 'summary')}
+  local text = name and newest_entry(name) or call('HGET', content(entry.id), 'entry')
+  return {known and 'known' or 'new', text, call('HGET', content(entry.id), 'summary')}
 end
 
 -- Marks a version of a backup as taken, and as deleted until its entry is restored.
@@ -137,7 +148,7 @@ end
 
 function steps.restore()
   local entry, name = a.entry, given(a.entry.name)
-  local known = call('EXISTS', model(entry.id)) == 1
+  local known = call('EXISTS', content(entry.id)) == 1
   if name then
     local present = cjson.decode(call('LINDEX', versions(name), entry.version - 1) or '{}')
     if present.id ~= entry.id then return 'conflict' end
@@ -177,7 +188,7 @@ function steps.delete()
     end
     ids[entry.id] = true
     bytes[owner_of(entry)] = (bytes[owner_of(entry)] or 0) - size_of(entry.id)
-    audit_model('deleted', entry)
+    audit_entry('deleted', entry)
   end
   for name in pairs(names) do
     call('SADD', RETIRED, name)
@@ -186,11 +197,11 @@ function steps.delete()
   for _, text in ipairs(call('LRANGE', ENTRIES, 0, -1)) do
     local id = id_in(text)
     if ids[id] then
-      call('HSET', model(id), 'entry', text)
+      call('HSET', content(id), 'entry', text)
       ids[id] = nil
     end
   end
-  for id in pairs(ids) do call('DEL', model(id)) end
+  for id in pairs(ids) do call('DEL', content(id)) end
   keep_usage(bytes)
   return {'deleted'}
 end

@@ -1,6 +1,6 @@
-"""Stored models. A version never changes its meaning, and its number is not given again after a deletion.
+"""Stored models and data. A version never changes its meaning, and its number is never given again.
 
-Under `saddlepath:models:`, changed only by the steps of models.lua:
+Under the prefix of each kind, such as `saddlepath:models:`, changed only by the steps of versions.lua:
     id:ID        hash: `source`, `summary`, and the oldest `entry` that holds it
     entries      every entry, oldest first: {format: 1, id, name, version, created_by, created_at, nonce}
     name:NAME    list of that name's entries; version n is at index n - 1
@@ -24,13 +24,12 @@ from redis.exceptions import RedisError
 
 from saddlepath.errors import did_you_mean, megabytes
 from schemas.problems import ProblemError
-from service.requests.keys import Order, declared_order
+from service.requests.keys import Order
 from service.settings import Settings
 from service.store.connection import Command, Expected, QuickClient
+from service.store.kinds import KINDS, Kind
 from workers.storage import as_arguments, later_format, script, script_keys
 
-PREFIX = "saddlepath:models:"
-_KEYS = script_keys(PREFIX, "entries", "names", "retired", "usage")
 _ID = re.compile(r"[0-9a-f]{64}")
 _NAME = re.compile(r"\w[\w.-]{0,63}")
 _NAMED = re.compile(rf"({_NAME.pattern})(?:@([1-9][0-9]{{0,8}}))?")
@@ -41,7 +40,7 @@ Json = dict[str, Any]
 class Resolved(NamedTuple):
     id: str
     order: Order | None
-    # What Redis answers for as long as the reference means this model, if one read can tell.
+    # What Redis answers for as long as the reference means this content, if one read can tell.
     expected: Expected | None
 
 
@@ -63,9 +62,9 @@ def check_name(name: str) -> None:
         raise ProblemError(422, "invalid_request", detail, hint, field="name")
 
 
-def new_entry(model_id: str, name: str | None, owner: str | None) -> Json:
+def new_entry(identifier: str, name: str | None, owner: str | None) -> Json:
     now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
-    return {"id": model_id, "name": name, "version": None, "created_by": owner, "created_at": now}
+    return {"id": identifier, "name": name, "version": None, "created_by": owner, "created_at": now}
 
 
 def _is_deleted(text: bytes) -> bool:
@@ -75,44 +74,49 @@ def _is_deleted(text: bytes) -> bool:
 def _read_entry(text: bytes) -> Json:
     entry = orjson.loads(text)
     if entry["format"] != 1:
-        raise later_format("model")
+        raise later_format("entry")
     return {field: entry[field] for field in ("id", "name", "version", "created_by", "created_at")}
 
 
-def _finding(reference: str) -> Command | None:
+def _finding(prefix: str, reference: str) -> Command | None:
     """The command that reads a reference's entry."""
     if _ID.fullmatch(reference):
-        return ("HGET", f"{PREFIX}id:{reference}", "entry")
+        return ("HGET", f"{prefix}id:{reference}", "entry")
     match = _NAMED.fullmatch(reference)
-    return ("LINDEX", f"{PREFIX}name:{match[1]}", int(match[2] or 0) - 1) if match else None
+    return ("LINDEX", f"{prefix}name:{match[1]}", int(match[2] or 0) - 1) if match else None
 
 
-class ModelStore:
-    def __init__(self, redis: Redis, quick_redis: QuickClient, settings: Settings) -> None:
+class VersionStore:
+    def __init__(self, kind: Kind, redis: Redis, quick_redis: QuickClient, settings: Settings) -> None:
+        self.kind, self._prefix = kind, kind.prefix
+        own = [kind.prefix + name for name in ("entries", "names", "retired", "usage")]
+        others = [other.prefix + name for other in KINDS if other != kind for name in ("entries", "usage")]
+        self._keys = script_keys("", *own, *others)
         self._redis: Any = redis  # redis-py types each reply as either awaitable or not
         self._quick_redis, self._settings = quick_redis, settings
-        self._script = redis.register_script(script(__package__, "models.lua"))
+        self._script = redis.register_script(script(__package__, "versions.lua"))
         # By the text of an entry, which no other source ever has, and by id for when Redis is away.
         self._orders: LRUCache[bytes | str, Order | None] = LRUCache(2048)
 
     async def add(self, entry: Json, source: Json | bytes, summary: Json) -> tuple[bool, Json]:
-        """Whether it is new, and the model as stored. A name gains a version when its content changes."""
+        """Whether it is new, and the entry with its summary. A name gains a version with new content."""
         quota = int(self._settings.max_stored_mb_per_key * 2**20)
         outcome, *found = await self._insert(
             "add", entry, source, summary, by=entry["created_by"], quota=quota
         )
         if outcome == b"quota":
             used, size = map(megabytes, found)
-            detail = f"This key has stored {used} of its {megabytes(quota)}, and the model takes {size}."
+            detail = f"This key has stored {used} of its {megabytes(quota)}, "
+            detail += f"and the {self.kind.noun} takes {size}."
             hint = (
-                "Delete what is no longer needed, with DELETE /v1/models/NAME@VERSION. "
+                f"Delete what is no longer needed, with DELETE {self.kind.route}/NAME@VERSION. "
                 "The operator can raise SADDLEPATH_MAX_STORED_MB_PER_KEY."
             )
             raise ProblemError(429, "quota_exceeded", detail, hint, limit="max_stored_mb_per_key")
         return outcome == b"new", _read_entry(found[0]) | orjson.loads(found[1])
 
     async def reserve(self, version: Version) -> None:
-        """Marks the next version of a name as taken by this model, and as deleted until it is restored."""
+        """Marks the next version of a name as taken by this id, and as deleted until it is restored."""
         await self._step("reserve", **version._asdict())
 
     async def restore(self, entry: Json, source: Json, summary: Json) -> str:
@@ -132,30 +136,31 @@ class ModelStore:
         if outcome == b"absent":
             raise await self._not_found(reference)
         if outcome == b"later":
-            raise later_format("model")
+            raise later_format(self.kind.noun)
         if outcome == b"forbidden":
             maker = f"by the key '{others[0].decode()}'" if others[0] else "without a key"
-            what = f"A version of '{reference}'" if is_name(reference) else "This model"
+            what = f"A version of '{reference}'" if is_name(reference) else f"This {self.kind.noun}"
             hint = "A member deletes what it stored, as NAME@VERSION, and an admin deletes anything."
             raise ProblemError(403, "forbidden", f"{what} was stored {maker}. Nothing was deleted.", hint)
 
-    async def get(self, reference: str) -> Json:
+    async def get(self, reference: str) -> tuple[Json, bytes]:
+        """The entry with its summary, and the source as JSON."""
         entry = _read_entry((await self._entry(reference))[0])
         summary, source = await self.content(entry["id"])
-        return entry | summary | {"source": source}
+        return entry | summary, source
 
-    async def content(self, model_id: str) -> tuple[Json, Json]:
-        """Its summary and its source."""
-        summary, source = await self._redis.hmget(f"{PREFIX}id:{model_id}", ["summary", "source"])
+    async def content(self, identifier: str) -> tuple[Json, bytes]:
+        """Its summary, and its source as JSON."""
+        summary, source = await self._redis.hmget(f"{self._prefix}id:{identifier}", ["summary", "source"])
         if source is None:
-            raise await self._not_found(model_id)
-        return orjson.loads(summary), orjson.loads(source)
+            raise await self._not_found(identifier)
+        return orjson.loads(summary), source
 
-    async def source(self, model_id: str) -> bytes:
+    async def source(self, identifier: str) -> bytes:
         """As JSON."""
-        source: bytes | None = await self._redis.hget(f"{PREFIX}id:{model_id}", "source")
+        source: bytes | None = await self._redis.hget(f"{self._prefix}id:{identifier}", "source")
         if source is None:
-            raise await self._not_found(model_id)
+            raise await self._not_found(identifier)
         return source
 
     async def resolve(self, reference: str) -> Resolved:
@@ -165,19 +170,21 @@ class ModelStore:
         except RedisError:
             if reference not in self._orders:
                 raise
-            return Resolved(reference, self._orders[reference], None)  # an id is a hash of its model
-        model_id = _read_entry(text)["id"]
+            return Resolved(reference, self._orders[reference], None)  # an id is a hash of its content
+        identifier = _read_entry(text)["id"]
+        if not self.kind.order:
+            return Resolved(identifier, None, expected)
         if text not in self._orders:
-            self._orders[text] = declared_order(orjson.loads(await self.source(model_id)))
-        order = self._orders[model_id] = self._orders[text]
-        return Resolved(model_id, order, expected)
+            self._orders[text] = self.kind.order(orjson.loads(await self.source(identifier)))
+        order = self._orders[identifier] = self._orders[text]
+        return Resolved(identifier, order, expected)
 
     async def page(self, limit: int, offset: int, name: str | None = None) -> tuple[list[Json], int]:
         """Entries, newest first, and how many there are in all."""
         if name:
             versions = await self._versions(name)
             return [_read_entry(text) for text in versions[::-1][offset : offset + limit]], len(versions)
-        key = f"{PREFIX}entries"
+        key = f"{self._prefix}entries"
         async with self._redis.pipeline(transaction=False) as both:  # a full Redis refuses any transaction
             entries, total = await both.lrange(key, -(offset + limit), -(offset + 1)).llen(key).execute()
         return [_read_entry(entry) for entry in reversed(entries)], total
@@ -199,33 +206,38 @@ class ModelStore:
         return await self._step(step, text, orjson.dumps(summary), entry=entry, **more)
 
     async def _step(self, step: str, *texts: bytes, **arguments: Any) -> Any:
-        arguments["max_events"] = self._settings.max_audit_events
-        return await self._script(_KEYS, [step, as_arguments(arguments), *texts])
+        arguments |= {"kind": self.kind.name, "max_events": self._settings.max_audit_events}
+        return await self._script(self._keys, [step, as_arguments(arguments), *texts])
 
     async def _versions(self, name: str) -> list[bytes]:
         return [
-            text for text in await self._redis.lrange(f"{PREFIX}name:{name}", 0, -1) if not _is_deleted(text)
+            text
+            for text in await self._redis.lrange(f"{self._prefix}name:{name}", 0, -1)
+            if not _is_deleted(text)
         ]
 
     async def _entry(self, reference: str) -> tuple[bytes, Expected | None]:
-        if (command := _finding(reference)) and (found := (await self._quick_redis.call(command))[0]):
+        if (command := _finding(self._prefix, reference)) and (
+            found := (await self._quick_redis.call(command))[0]
+        ):
             if not _is_deleted(found):
                 return found, Expected(command, found)
             if is_name(reference) and (versions := await self._versions(reference)):
                 return versions[-1], None
-            detail = f"The stored model '{reference}' was deleted."
+            detail = f"The stored {self.kind.noun} '{reference}' was deleted."
             raise ProblemError(404, "not_found", detail, "The operator can restore it from a backup.")
         raise await self._not_found(reference)
 
     async def _not_found(self, reference: str) -> ProblemError:
         name, hint = reference.partition("@")[0], None
+        noun, route = self.kind.noun, self.kind.route
         if is_name(name):
             if versions := await self._versions(name):
                 hint = f"The newest version of '{name}' is {_read_entry(versions[-1])['version']}."
-            elif name.lower().endswith((".mod", ".json")):
-                hint = 'A string names a stored model. Send a file as its content: "model": {"mod": "..."}.'
+            elif name.lower().endswith(self.kind.suffixes):
+                hint = f"A string names a stored {noun}. {self.kind.send_a_file}"
             else:
-                names = await self._redis.srandmember(f"{PREFIX}names", 500)
+                names = await self._redis.srandmember(f"{self._prefix}names", 500)
                 hint = did_you_mean(name, sorted(each.decode() for each in names))
-        hint = hint or "GET /v1/models lists the stored models, and POST /v1/models?name=NAME stores one."
-        return ProblemError(404, "not_found", f"There is no stored model '{reference[:100]}'.", hint)
+        hint = hint or f"GET {route} lists the stored {noun}s, and POST {route}?name=NAME stores one."
+        return ProblemError(404, "not_found", f"There is no stored {noun} '{reference[:100]}'.", hint)
