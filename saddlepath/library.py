@@ -10,8 +10,9 @@ from typing import Any
 
 from saddlepath.errors import InvalidModel, InvalidRequest, Notice, Place, SaddlepathError, listing, warn
 from saddlepath.language import json_model
+from saddlepath.language.on_disk import ModOnDisk
 from saddlepath.language.reader import read_model
-from saddlepath.language.text import ModOnDisk, read_file, steady_state_file_notices, with_notices
+from saddlepath.language.text import read_file, with_notices
 from saddlepath.model.model import Model
 from saddlepath.numerics import Array
 from saddlepath.numerics.lapack import one_blas_thread
@@ -122,12 +123,11 @@ def load(path: str | PathLike[str]) -> LoadedModel:
     notices: list[Notice] = []
     if file.suffix.lower() == ".json":
         return _from_json(json_model.parse_object(read_file(file, notices)), notices)
-    mod = ModOnDisk(file, lambda each: read_file(each, notices))
-    notices += steady_state_file_notices(file)
+    mod = ModOnDisk(file, notices)
     with _explained(notices):
         while True:
             try:
-                return LoadedModel(read_model(mod.source), notices)
+                return LoadedModel(read_model(mod.source_in_place()), notices)
             except InvalidModel as error:
                 if "include" not in error.facts or not mod.add_computed(error.facts["include"]):
                     raise

@@ -10,8 +10,19 @@ from urllib.parse import quote
 import orjson
 
 from saddlepath.client.connection import Connection, Problem, encoded, problem
-from saddlepath.client.files import ModelInput, ModelLike
-from saddlepath.client.results import RESULTS, Calibration, Paths, Result, Solution, SteadyState, Sweep
+from saddlepath.client.files import ModelInput, ModelLike, read_data
+from saddlepath.client.results import (
+    RESULTS,
+    Calibration,
+    Filtered,
+    Forecast,
+    Paths,
+    Result,
+    Score,
+    Solution,
+    SteadyState,
+    Sweep,
+)
 from saddlepath.errors import Notice, listing, warn
 from saddlepath.operations import NAMES
 
@@ -57,7 +68,7 @@ class Job:
         return RESULTS.get(operation, Result)(answer.json())
 
     def render(self, format: str) -> bytes:
-        """Waits, and gives the result as `json`, `csv`, `png` or `svg`."""
+        """Waits, and gives the result as `json`, `csv`, `xlsx`, `png` or `svg`."""
         self.wait()
         return self._connection.send("GET", f"{self._path}/result", query={"format": format}).content
 
@@ -75,7 +86,9 @@ class Job:
 class Client:
     """`url` and `key` default to SADDLEPATH_URL and SADDLEPATH_KEY.
 
-    A `model` is the path of a .mod or JSON file, a stored model's name, or a model or system as a mapping.
+    A `model` is the path of a .mod, JSON or zip file, a stored name, or a model or system as a mapping.
+    `data` are a path, `{"file": path, "sheet", "range"}`, a pandas frame, a mapping of arrays, the text of
+    a table, or the name of stored data.
     A refusal raises Problem; a 429 or 503 only after `retries` more tries.
     """
 
@@ -102,6 +115,15 @@ class Client:
     def perfect_foresight(self, model: ModelLike, **fields: Any) -> Paths:
         return Paths(self._answer("perfect-foresight", model, fields))
 
+    def filter(self, model: ModelLike, data: Any = None, **fields: Any) -> Filtered:
+        return Filtered(self._answer("filter", model, _with_data(fields, data)))
+
+    def forecast(self, model: ModelLike, data: Any = None, **fields: Any) -> Forecast:
+        return Forecast(self._answer("forecast", model, _with_data(fields, data)))
+
+    def score(self, model: ModelLike, data: Any = None, **fields: Any) -> Score:
+        return Score(self._answer("score", model, _with_data(fields, data)))
+
     def calibrate(self, model: ModelLike, *, progress: Progress | None = None, **fields: Any) -> Calibration:
         """Waits for the job. Ctrl-C cancels it."""
         return Calibration(self._answer("calibrate", model, fields, progress))
@@ -111,7 +133,7 @@ class Client:
         return Sweep(self._answer("sweep", model, fields, progress))
 
     def render(self, operation: str, model: ModelLike, format: str, **fields: Any) -> bytes:
-        """An operation's answer as `json`, `csv`, `png` or `svg`."""
+        """An operation's answer as `json`, `csv`, `xlsx`, `png` or `svg`."""
         model_input = _model_input(model, fields, operation)
         rendered = self._run(operation, model_input, fields, format)
         warn(model_input.notices)
@@ -137,6 +159,7 @@ class Client:
     ) -> dict[str, Any]:
         """Check and keep a model. Gives its `id`, `version`, `variables`, `shocks` and `parameters`."""
         model_input, query = ModelInput(model, defines), {"name": name} if name else None
+        model_input.add_data_files()
         if model_input.fields.get("parameters"):
             detail = "This request overrides parameters, and a stored model would not keep those values."
             raise problem("invalid_request", detail, "Write them into the model's own 'parameters'.")
@@ -163,6 +186,22 @@ class Client:
     def delete_model(self, reference: str) -> None:
         """One version as `name@version`, every version of a `name`, or a model by its id."""
         self._connection.send("DELETE", f"v1/models/{quote(reference, safe='')}")
+
+    def store_data(self, data: Any, name: str | None = None) -> dict[str, Any]:
+        """Read and keep data. Gives their `id`, `version`, `series`, `first` and `last`."""
+        body, query = encoded({"data": read_data(data)}), {"name": name} if name else None
+        return dict(self._connection.send("POST", "v1/data", body, query).json())
+
+    def data(self, reference: str) -> dict[str, Any]:
+        """Stored data with their columns as `source`, by id, `name` or `name@version`."""
+        return dict(self._connection.send("GET", f"v1/data/{quote(reference, safe='')}").json())
+
+    def datasets(self) -> Iterator[dict[str, Any]]:
+        return self._listed("data", "data", {})
+
+    def delete_data(self, reference: str) -> None:
+        """One version as `name@version`, every version of a `name`, or data by their id."""
+        self._connection.send("DELETE", f"v1/data/{quote(reference, safe='')}")
 
     def audit(self) -> Iterator[dict[str, Any]]:
         """Who stored, deleted or cancelled what, newest first. It is for an admin."""
@@ -211,6 +250,11 @@ class Client:
 
 def _model_input(model: ModelLike, fields: dict[str, Any], operation: str) -> ModelInput:
     return ModelInput(model, fields.pop("defines", None), operation)
+
+
+def _with_data(fields: dict[str, Any], data: Any) -> dict[str, Any]:
+    """Without `data`, those of a request file stay."""
+    return fields if data is None else fields | {"data": data}
 
 
 def _method(operation: str) -> Callable[..., Result]:

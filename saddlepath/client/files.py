@@ -1,30 +1,48 @@
-"""Reads a model from disk, with the files that it includes."""
+"""Reads a model from disk, with the files that it includes and the data that a request needs."""
 
+import contextlib
 import dataclasses
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
 from saddlepath.client.connection import Problem, problem
+from saddlepath.data.given import as_request_data, located, map_data, model_file_in
 from saddlepath.errors import Notice, SaddlepathError, listing
-from saddlepath.language.text import ModOnDisk, parse_json, read_file, steady_state_file_notices, with_notices
+from saddlepath.language.files import MOD_SUFFIXES
+from saddlepath.language.on_disk import ModOnDisk
+from saddlepath.language.text import parse_json, read_file, with_notices
 from saddlepath.operations import NAMES, operation_named
 
 Result = TypeVar("Result")
 ModelLike = str | os.PathLike[str] | Mapping[str, Any]
 
 
-def read_text(path: Path, notices: list[Notice] | None = None) -> str:
+@contextlib.contextmanager
+def _as_problems(path: Path | None = None) -> Iterator[None]:
+    """A failure to read `path`, or a file that it leads to, is raised as the service's would be."""
     try:
-        return read_file(path, [] if notices is None else notices)
+        yield
     except OSError as error:
-        raise problem("invalid_request", f"Cannot read {path}: {error.strerror}.") from None
+        raise problem("invalid_request", f"Cannot read {error.filename}: {error.strerror}.") from None
     except SaddlepathError as error:
-        raise problem(error.code, f"Cannot read {path}. {error.detail}") from None
+        start = f"Cannot read {path}. " if path and not error.detail.startswith("Cannot read") else ""
+        raise problem(error.code, start + error.detail, error.hint) from None
+
+
+def read_text(path: Path, notices: list[Notice] | None = None) -> str:
+    with _as_problems(path):
+        return read_file(path, [] if notices is None else notices)
+
+
+def read_data(data: Any, field: str = "data") -> Any:
+    with _as_problems():
+        return as_request_data(data, field=field)
 
 
 def read_json(path: Path, notices: list[Notice] | None = None) -> dict[str, Any]:
+    """The paths of data files in it start at its own folder."""
     try:
         content = parse_json(read_text(path, notices), "The file")
     except SaddlepathError as error:
@@ -33,12 +51,12 @@ def read_json(path: Path, notices: list[Notice] | None = None) -> dict[str, Any]
         raise Problem(members | place) from None
     if not isinstance(content, dict):
         raise problem("invalid_request", f"{path} must hold one JSON object, in braces.")
-    return content
+    return map_data(content, lambda data, _: located(data, path.parent))
 
 
 def names_a_file(model: str) -> bool:
     """Whether the string is a path. Any other is the name or id of a stored model."""
-    return model.lower().endswith((".mod", ".dyn", ".json")) or "/" in model or "\\" in model
+    return model.lower().endswith((*MOD_SUFFIXES, ".json", ".zip")) or "/" in model or "\\" in model
 
 
 class ModelInput:
@@ -54,6 +72,7 @@ class ModelInput:
         self.path: Path | None = None
         self.notices: list[Notice] = []  # about the files, which the service cannot know
         self._mod: ModOnDisk | None = None
+        self._operation, self._needs_data_files = operation, False
         self.fields: dict[str, Any]
         if isinstance(given, Mapping):
             self.fields = _as_fields(given)
@@ -66,8 +85,8 @@ class ModelInput:
                 if operation:
                     self._keep_shared_fields(operation)
             else:
-                self._mod = ModOnDisk(self.path, lambda path: read_text(path, self.notices))
-                self.notices += steady_state_file_notices(self.path)
+                with _as_problems(self.path):
+                    self._mod = ModOnDisk(self.path, self.notices)
                 self.fields = {"model": self._mod.source}
         if defines and not self._mod:
             raise problem("invalid_request", "Macro variables can be defined only for a .mod file.")
@@ -83,30 +102,68 @@ class ModelInput:
             self.notices.append(Notice("without_effect", message))
 
     def request(self, fields: Mapping[str, Any]) -> dict[str, Any]:
-        """The request, with `fields` replacing its own. `parameters` are merged, name by name."""
-        request = {**self.fields, **fields}
+        """The request, with `fields` replacing its own. `parameters` are merged, name by name.
+
+        Its data are read, and a model on disk gains the data files that this request needs.
+        """
+        request = map_data({**self.fields, **fields}, self._data)
+        if request.get("as_in_file") and request.get("data") is None and self._reads_data_files():
+            self.add_data_files()
         if (own := self.fields.get("parameters")) and fields.get("parameters") is not None:
             request["parameters"] = {**own, **fields["parameters"]}
         return request
+
+    def _data(self, given: Any, field: str) -> Any:
+        data = read_data(given, field)
+        if self._mod and (path := model_file_in(data)):
+            self._needs_data_files = True
+            with _as_problems():
+                self._mod.add_data(path)
+        return data
+
+    def _reads_data_files(self) -> bool:
+        """A solve sends none, so that its model has the same id wherever the data lie."""
+        if not (self._mod and self._operation in NAMES and self._mod.data_files()):
+            return False
+        return "data" in operation_named(self._operation).fields
+
+    def add_data_files(self) -> None:
+        """Adds the data that a .mod file's own commands name, where they are found."""
+        if self._mod:
+            self._needs_data_files = True
+            with _as_problems():
+                for name in self._mod.data_files():
+                    self._mod.add_data(name)
 
     def with_warnings(self, answer: Mapping[str, Any]) -> dict[str, Any]:
         """The answer, with the warnings about the files before its own."""
         return {**answer, "warnings": [*map(dataclasses.asdict, self.notices), *answer["warnings"]]}
 
     def retrying_with_includes(self, attempt: Callable[[], Result]) -> Result:
-        """The result of an attempt that sends `fields`, repeated if they turn out to lack an include."""
+        """The result of an attempt that sends `fields`, repeated if they turn out to lack a file."""
         while True:
             try:
                 return attempt()
             except Problem as refusal:
+                if self._adds_missing_data(refusal):
+                    continue
                 if not self._mod or not isinstance(name := refusal.members.get("include"), str):
                     if (hint := with_notices(refusal.hint, self.notices)) == refusal.hint:
                         raise
                     raise Problem({**refusal.members, "hint": hint}) from None
-                if not self._mod.add_computed(name):
+                with _as_problems():
+                    added = self._mod.add_computed(name)
+                if not added:
                     detail = f"The included file '{name}' is not in the model's folder."
                     hint = "Put it there, or name its folder with @#includepath."
                     raise Problem({**refusal.members, "detail": detail, "hint": hint}) from None
+
+    def _adds_missing_data(self, refusal: Problem) -> bool:
+        name = refusal.members.get("missing_file")
+        if not (self._mod and self._needs_data_files and isinstance(name, str)):
+            return False
+        with _as_problems():
+            return self._mod.add_data(name, asked_by_service=True)
 
 
 def _shared_fields(request: dict[str, Any], operation: str) -> dict[str, Any]:

@@ -1,15 +1,11 @@
-"""A user's bytes as text or JSON, however they were saved, and a .mod file with its includes.
-
-Only a user's own process reads from disk. The service never does.
-"""
+"""A user's bytes as text or JSON, however they were saved."""
 
 import codecs
 import functools
 import json
-import os
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -34,9 +30,6 @@ _QUOTED_OR_COMMENT = re.compile(r"""('[^'\n]*'|"[^"\n]*")|//[^\n]*|%[^\n]*|/\*.*
 # or one with no plain letter beside it, is more likely another script.
 _SHARED = "".join(chr(0xDC00 + byte) for byte in "áâäçéëíîóôöúüßÁÂÄÇÉËÍÎÓÔÖÚÜ".encode("cp1252"))
 _SURELY_LATIN = re.compile(rf"(?<=[A-Za-z]{{2}})[{_SHARED}]{{1,2}}|[{_SHARED}]{{1,2}}(?=[A-Za-z]{{2}})")
-
-_DIRECTIVE = re.compile(r"^[ \t]*@#[ \t]*(includepath|include)\b[ \t]*(.*)", re.MULTILINE | re.IGNORECASE)
-_LITERAL = re.compile(r'"([^"]+)"\s*(?:;|//.*|%.*)?\s*')
 
 _SURROGATE_ESCAPE = re.compile(r"\\u[dD][89a-fA-F]")
 _COMMON_SLIPS = {
@@ -81,14 +74,18 @@ def encoding_notices(data: bytes, name: str = "The text") -> list[Notice]:
     text = data.decode("utf-8", "surrogateescape")
     if not _ESCAPED_BYTE.search(text):
         return []
-    code = _QUOTED_OR_COMMENT.sub(lambda match: match[1] or "\n" * match[0].count("\n"), _unix_lines(text))
-    code = _SURELY_LATIN.sub("", code.replace("\udca0", " "))
+    code = _SURELY_LATIN.sub("", without_comments(text).replace("\udca0", " "))
     if not (first := _ESCAPED_BYTE.search(code)):
         return []
     line = code.count("\n", 0, first.start()) + 1
     message = f"{name} is not in UTF-8, and was read as Windows-1252. If it is in another code page, its "
     message += f"labels are garbled from line {line} on: save it as UTF-8."
     return [Notice("encoding_assumed", message)]
+
+
+def without_comments(text: str) -> str:
+    """Each line stays where it was."""
+    return _QUOTED_OR_COMMENT.sub(lambda match: match[1] or "\n" * match[0].count("\n"), _unix_lines(text))
 
 
 def _legacy_character(escaped: re.Match[str]) -> str:
@@ -116,65 +113,6 @@ def with_notices(hint: str | None, notices: Sequence[Notice]) -> str | None:
     """An error's hint, followed by the warnings about the files, which may explain the error."""
     added = [notice.message for notice in notices if notice.message not in (hint or "")]
     return " ".join([*filter(None, [hint]), *added]) or None
-
-
-def steady_state_file_notices(path: Path) -> list[Notice]:
-    """Dynare runs NAME_steadystate.m if it lies beside NAME.mod. The file itself does not mention it."""
-    companion = f"{path.stem}_steadystate.m"
-    if not os.path.isfile(path.with_name(companion)):
-        return []
-    message = (
-        f"{companion} lies beside the model and was NOT run. Dynare takes the steady state from it, with any "
-        "parameters that it sets, so these numbers may differ from Dynare's. Copy its formulas into a "
-        "steady_state_model block."
-    )
-    return [Notice("steady_state_file_not_run", message)]
-
-
-class ModOnDisk:
-    """A .mod file and its includes, as the `model` of a request.
-
-    Includes are looked for beside the file, beside other includes, and along `@#includepath`.
-    """
-
-    def __init__(self, path: Path, read_text: Callable[[Path], str]) -> None:
-        self._read_text = read_text
-        self.source: dict[str, Any] = {"mod": read_text(path)}
-        self._folders = [path.parent]
-        self._computes_names = False
-        self._scan(self.source["mod"])
-
-    def _scan(self, text: str) -> None:
-        for directive, argument in _DIRECTIVE.findall(plain(text)):
-            literal = _LITERAL.fullmatch(argument)
-            if not literal:
-                self._computes_names = True
-            elif directive.lower() == "includepath":
-                self._folders.append(self._folders[0] / literal[1].replace("\\", "/"))
-            elif found := self._find(literal[1]):
-                self._include(literal[1], found)
-
-    def _find(self, name: str) -> Path | None:
-        if name in self.source.get("includes", {}):
-            return None
-        paths = (folder / name.replace("\\", "/") for folder in self._folders)
-        return next((path for path in paths if os.path.isfile(path)), None)
-
-    def _include(self, name: str, path: Path) -> None:
-        text = self.source.setdefault("includes", {})[name] = self._read_text(path)
-        self._folders.append(path.parent)
-        self._scan(text)
-
-    def add_computed(self, name: str) -> bool:
-        """Add an include whose name only the macro processor could spell.
-
-        It must lie in the model's own folders, or a service could ask for any file on the disk.
-        """
-        found = self._find(name) if self._computes_names else None
-        if not found or not any(found.resolve().is_relative_to(folder.resolve()) for folder in self._folders):
-            return False
-        self._include(name, found)
-        return True
 
 
 def parse_json(text: str, what: str = "The body") -> Any:

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 import orjson
 
-from saddlepath.data.given import is_reference
+from saddlepath.data.given import is_reference, model_file_in
 from saddlepath.errors import (
     DEFAULT_LIMITS,
     InvalidRequest,
@@ -74,10 +74,8 @@ class Work:
                 hint = "Give the path of a file, or use the client with the service's URL."
                 raise InvalidRequest(detail, hint=hint, place=Place(field=field))
             given = stored[given]
-        from_model = (
-            isinstance(given, Mapping) and isinstance(given.get("file"), str) and "base64" not in given
-        )
-        return read_data(given, files_of(self.model().source) if from_model else {}, self.limits, field)
+        files = files_of(self.model().source) if model_file_in(given) else {}
+        return read_data(given, files, self.limits, field)
 
     def system(self) -> dict[str, Any]:
         """The request's system. Matrices left out are zero, so a short request can name a huge one."""

@@ -1,15 +1,15 @@
-"""The `models`, `jobs` and `audit` commands."""
+"""The `models`, `data`, `jobs` and `audit` commands."""
 
 import contextlib
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from json import dumps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from saddlepath.errors import listing, megabytes
+from saddlepath.errors import counted, listing, megabytes
 from service.cli import arguments, terminal
 from service.cli.options import Csv, DataDir, Define, Json, Output, Plot, Url
 
@@ -17,9 +17,12 @@ if TYPE_CHECKING:
     from saddlepath.client import Client
 
 models = typer.Typer(help="Store models under a name, list, read and delete them.", no_args_is_help=True)
+data = typer.Typer(help="Store data under a name, list, read and delete them.", no_args_is_help=True)
 jobs = typer.Typer(help="List jobs, fetch or delete their results, and cancel them.", no_args_is_help=True)
 
 Reference = Annotated[str, typer.Argument(metavar="MODEL", help="Its id, name or name@version.")]
+Name = Annotated[str | None, typer.Option(help="Each new content adds a version to this name.")]
+_TO_DELETE = "NAME@VERSION, NAME for all its versions, or an id."
 JobId = Annotated[str, typer.Argument(metavar="ID")]
 _PRIOR_PARTS = ("shape", "mean", "std", "third", "fourth", "start", "lower", "upper", "jump_scale")
 
@@ -60,6 +63,31 @@ def _describe(model: Mapping[str, Any]) -> None:
     terminal.warn(model["warnings"])
 
 
+def _name_files(source: Any) -> None:
+    if isinstance(source, dict) and source.get("files"):
+        terminal.heading("FILES")
+        terminal.say(listing(source["files"], 20))
+
+
+def _list_entries(found: list[dict[str, Any]], json: bool, if_none: str) -> None:
+    if json:
+        typer.echo(dumps(found))
+    elif found:
+        rows = (
+            [_title(each), _minute(each["created_at"]), each["created_by"] or "", each["id"]]
+            for each in found
+        )
+        terminal.table(["name", "stored (UTC)", "by", "id"], rows)
+    else:
+        terminal.say(if_none)
+
+
+def _delete_each(references: list[str], delete: Callable[[str], None]) -> None:
+    for reference in references:
+        delete(reference)
+        terminal.say(f"Deleted {reference}.")
+
+
 def _prior_cell(prior: Mapping[str, Any], part: str) -> terminal.Cell:
     if part == "shape":
         return prior[part] or "none"
@@ -79,8 +107,8 @@ def _step_row(step: Mapping[str, Any]) -> list[terminal.Cell]:
 
 @models.command("add")
 def add_model(
-    file: Annotated[Path, typer.Argument(help="A .mod or JSON file.")],
-    name: Annotated[str | None, typer.Option(help="Each new content adds a version to this name.")] = None,
+    file: Annotated[Path, typer.Argument(help="A .mod or JSON file, or a zip of a model's folder.")],
+    name: Name = None,
     define: Define = None,
     json: Json = False,
     url: Url = None,
@@ -94,6 +122,7 @@ def add_model(
     defines = arguments.by_name("--define", "NAME=VALUE", define, arguments.macro_value)
     with reporting(json) as context:
         model_input = context.model_input = ModelInput(file, defines)
+        model_input.add_data_files()
         with connect(url, data_dir) as client:
             model = model_input.with_warnings(
                 model_input.retrying_with_includes(lambda: client.store(model_input.fields, name))
@@ -102,6 +131,7 @@ def add_model(
         typer.echo(dumps(model))
     else:
         _describe(model)
+        _name_files(model_input.fields.get("model"))
 
 
 @models.command("list")
@@ -109,16 +139,7 @@ def list_models(json: Json = False, url: Url = None, data_dir: DataDir = None) -
     """List the stored models."""
     with _service(url, data_dir, json) as client:
         found = list(client.models())
-    if json:
-        typer.echo(dumps(found))
-    elif found:
-        rows = (
-            [_title(model), _minute(model["created_at"]), model["created_by"] or "", model["id"]]
-            for model in found
-        )
-        terminal.table(["name", "stored (UTC)", "by", "id"], rows)
-    else:
-        terminal.say("No model is stored. Add one: saddlepath models add model.mod --name NAME")
+    _list_entries(found, json, "No model is stored. Add one: saddlepath models add model.mod --name NAME")
 
 
 @models.command("show")
@@ -138,22 +159,86 @@ def show_model(
         terminal.verbatim(model["source"].get("mod") or dumps(model["source"], indent=2) + "\n")
     else:
         _describe(model)
+        _name_files(model["source"])
 
 
 @models.command("delete")
 def delete_models(
-    references: Annotated[
-        list[str],
-        typer.Argument(metavar="MODEL...", help="NAME@VERSION, NAME for all its versions, or an id."),
-    ],
+    references: Annotated[list[str], typer.Argument(metavar="MODEL...", help=_TO_DELETE)],
     url: Url = None,
     data_dir: DataDir = None,
 ) -> None:
     """Delete stored models. The number of a deleted version is never given again."""
     with _service(url, data_dir, False) as client:
-        for reference in references:
-            client.delete_model(reference)
-            terminal.say(f"Deleted {reference}.")
+        _delete_each(references, client.delete_model)
+
+
+def _show_data(stored: Mapping[str, Any], json: bool) -> None:
+    if json:
+        typer.echo(dumps(stored))
+        return
+    terminal.say(f"{_title(stored)}  {stored['id']}")
+    span = f"{stored['first']} to {stored['last']}" if stored["first"] else "without dates"
+    terminal.say(f"{counted(stored['periods'], 'period')}, {span}")
+    terminal.table(
+        ["series", "missing"], ([name, stored["missing"].get(name, 0)] for name in stored["series"])
+    )
+    terminal.warn(stored["warnings"])
+
+
+@data.command("add")
+def add_data(
+    file: Annotated[Path, typer.Argument(help="A CSV file, a workbook, or a .mat, .m or JSON file.")],
+    name: Name = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")] = None,
+    range: Annotated[str | None, typer.Option(metavar="CELLS", help="The cells to read, as B1:H200.")] = None,
+    json: Json = False,
+    url: Url = None,
+    data_dir: DataDir = None,
+) -> None:
+    """Read data and store them."""
+    with _service(url, data_dir, json) as client:
+        stored = client.store_data({"file": file, "sheet": sheet, "range": range}, name)
+    _show_data(stored, json)
+
+
+@data.command("list")
+def list_data(json: Json = False, url: Url = None, data_dir: DataDir = None) -> None:
+    """List the stored data, each vintage on a line."""
+    with _service(url, data_dir, json) as client:
+        found = list(client.datasets())
+    _list_entries(found, json, "No data are stored. Add some: saddlepath data add data.xlsx --name NAME")
+
+
+@data.command("show")
+def show_data(
+    reference: Annotated[str, typer.Argument(metavar="DATA", help="Their id, name or name@version.")],
+    source: Annotated[bool, typer.Option("--source", help="Print the numbers, as CSV.")] = False,
+    json: Json = False,
+    url: Url = None,
+    data_dir: DataDir = None,
+) -> None:
+    """Show one vintage of stored data."""
+    with _service(url, data_dir, json) as client:
+        stored = client.data(reference)
+    if source and not json:
+        from saddlepath.render.tables import as_csv
+
+        columns = stored["source"]
+        terminal.verbatim(as_csv([list(columns), *zip(*columns.values(), strict=True)]).decode("utf-8-sig"))
+    else:
+        _show_data(stored, json)
+
+
+@data.command("delete")
+def delete_data(
+    references: Annotated[list[str], typer.Argument(metavar="DATA...", help=_TO_DELETE)],
+    url: Url = None,
+    data_dir: DataDir = None,
+) -> None:
+    """Delete stored data. The number of a deleted version is never given again."""
+    with _service(url, data_dir, False) as client:
+        _delete_each(references, client.delete_data)
 
 
 def _minute(time: str) -> str:
@@ -247,9 +332,7 @@ def delete_jobs(
 ) -> None:
     """Delete jobs that have ended, with their results."""
     with _service(url, data_dir, False) as client:
-        for id in ids:
-            client.job(id).delete()
-            terminal.say(f"Deleted {id}.")
+        _delete_each(ids, lambda id: client.job(id).delete())
 
 
 def audit(

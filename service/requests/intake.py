@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from saddlepath.data.given import SUFFIXES, is_reference
+from saddlepath.data.given import is_reference, model_file_in
 from saddlepath.errors import (
     InvalidRequest,
     Limits,
@@ -18,7 +18,7 @@ from saddlepath.errors import (
     did_you_mean,
     listing,
 )
-from saddlepath.language.files import check_count, is_zip, to_base64, unzipped
+from saddlepath.language.files import DATA_SUFFIXES, check_count, is_zip, to_base64, unzipped
 from saddlepath.language.text import decode, encoding_notices, parse_json
 from saddlepath.render import MEDIA_TYPES
 from schemas.data import DATA_FORMATS, DataToStore
@@ -34,9 +34,8 @@ from workers.tasks import DESCRIBE_DATA, as_problem
 _SOURCE: TypeAdapter[RequestModel] = TypeAdapter(Source)
 _FILE_OPTIONS = {"irf", "moments", "simulation", "log_linear"}
 _JSON_START = re.compile(r"\s*(?:\{|\[\s*(?:[\[\]{\"0-9]|$))")
-_FILE_NAME = re.compile(
-    rf"\s*@?[^\s;]{{1,300}}(?:{'|'.join(map(re.escape, ('.mod', '.zip', *SUFFIXES)))})\s*"
-)
+_SUFFIX = "|".join(map(re.escape, (".mod", ".zip", *DATA_SUFFIXES)))
+_FILE_NAME = re.compile(rf"\s*@?[^\s;]{{1,300}}(?:{_SUFFIX})\s*")
 _FORM_UPLOAD = re.compile(r"--\S+\s+content-(?:disposition|type):", re.IGNORECASE)
 _QUOTED_OR_COMMENT = re.compile(
     r"""'[^']*'|"[^"]*"|\$[^$]*\$|/\*.*?(?:\*/|$)|(?P<comment>(?://|%).*)""",
@@ -144,10 +143,7 @@ def _read_data_to_store(body: bytes, query: Mapping[str, str]) -> ParsedRequest:
             detail = f"The query's {listing(options)} can go only with a file's bytes; JSON holds its own."
             raise ProblemError(422, "invalid_request", detail, field=next(iter(options)))
     request = DataToStore.model_validate({"data": data}).model_dump(exclude_none=True)
-    given = request["data"]
-    if is_reference(given) or (
-        isinstance(given, dict) and "base64" not in given and type(given.get("file")) is str
-    ):
+    if is_reference(request["data"]) or model_file_in(request["data"]):
         hint = 'Send the bytes of the file as the body, or as {"file": NAME, "base64": ...}.'
         raise InvalidRequest(
             "The body names data, and does not hold them.", hint=hint, place=Place(field="data")

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from saddlepath.data.given import SUFFIXES
+from saddlepath.language.files import DATA_SUFFIXES
 from schemas.data import SEND_A_FILE, data_id
 from service.requests.keys import Order, declared_order, model_id
 
@@ -37,5 +37,5 @@ MODELS = Kind(
     'Send a file as its content: "model": {"mod": "..."}.',
     declared_order,
 )
-DATA = Kind("data", "data", "data set", data_id, SUFFIXES, SEND_A_FILE)
+DATA = Kind("data", "data", "data set", data_id, DATA_SUFFIXES, SEND_A_FILE)
 KINDS = (MODELS, DATA)
