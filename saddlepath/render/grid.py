@@ -101,7 +101,7 @@ def rounding_noise(values: Array) -> float:
     return float(_ROUNDING * np.abs(np.nan_to_num(values)).max(initial=0))
 
 
-def scale_vertically(axes: Axes, values: Array, noise: float, around_zero: bool) -> None:
+def scale_vertically(axes: Axes, values: Array, noise: float, around_zero: bool, ticks: int = 5) -> None:
     if around_zero:
         axes.axhline(0, color=MUTED, linewidth=0.6, zorder=1.8)
     finite = values[np.isfinite(values)]
@@ -110,7 +110,7 @@ def scale_vertically(axes: Axes, values: Array, noise: float, around_zero: bool)
         level = 0 if abs(finite[0]) <= noise else float(f"{finite[0]:.6g}")
         axes.set(ylim=(level - (abs(level) or 1), level + (abs(level) or 1)), yticks=[level])
     else:
-        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
     axes.yaxis.get_offset_text().set(x=-0.03, horizontalalignment="right")
     axes.grid(axis="y", color=FAINT, linewidth=0.5)
 

@@ -24,7 +24,6 @@ from saddlepath.render.grid import (
     first_of,
     labelled,
     rounding_noise,
-    scale_vertically,
 )
 from saddlepath.render.panels import Panels, draw_panels
 from saddlepath.render.round_tables import Periods, Result, forecast_periods, history_periods, sample_periods
@@ -75,7 +74,7 @@ def draw_filter(result: Result) -> Figure:
         charts.dots(axes, observed, **_DATA)
         if np.isnan(std).any():
             charts.remark(axes, _UNBOUNDED)
-        _scale(axes, mean, mean + reaches[-1], observed)
+        charts.scale_levels(axes, mean, mean - reaches[-1], mean + reaches[-1], observed)
     return grid.figure
 
 
@@ -101,7 +100,7 @@ def _decomposition(result: Result) -> Figure:
     noise = rounding_noise(np.array([list(stack.values()) for stack in stacks.values()]))
     for name, stack in stacks.items():
         axes = _panel(grid, labelled(name, labels), periods)
-        scale_vertically(axes, charts.stacked_bars(axes, stack, colours), noise, around_zero=True)
+        charts.stacked_bars(axes, stack, colours, noise)
     return grid.figure
 
 
@@ -135,6 +134,7 @@ def draw_forecast(result: Result) -> Figure:
     colours = {cause: _CAUSES.get(cause, _PART_COLOURS[6]) for cause in causes}
     legend = _forecast_legend(result, names)
     legend += [(cause.replace("_", " "), Patch(color=colour)) for cause, colour in colours.items()]
+    legend += [("total revision", _key({"color": INK}))] if revision else []
     years = annual.get("years", []) if len(annual.get("years", ())) < len(ahead.labels) else []
     grid = _grid(
         "Forecast, and its revision since the last round" if revision else "Forecast",
@@ -150,14 +150,14 @@ def draw_forecast(result: Result) -> Figure:
         _fan_after_history(grid, result, name, averages)
         if revision:
             stack = {cause: drawable(revision[name][cause]) for cause in causes}
-            axes = _panel(grid, f"Revision of {name}", ahead, "The line is the sum" if years else "")
+            axes = _panel(grid, f"Revision of {name}", ahead)
             # The parts are differences of levels, and carry the rounding errors of those.
             noise = 100 * rounding_noise(drawable([*result["mean"][name], 1]))
-            scale_vertically(axes, charts.stacked_bars(axes, stack, colours), noise, around_zero=True)
+            charts.stacked_bars(axes, stack, colours, noise)
     for name in rates:
         averages = _averages(years, annual.get("growth") or {}, name, grid.panel_width)
         axes = _panel(grid, f"{name}, year on year", ahead, averages)
-        _scale(axes, *_fan(axes, year_on_year, name, 0))
+        charts.scale_levels(axes, *_fan(axes, year_on_year, name, 0))
     return grid.figure
 
 
@@ -185,7 +185,7 @@ def _fan_after_history(grid: Grid, result: Result, name: str, subtitle: str) -> 
     axes = _panel(grid, labelled(name, result["labels"]), periods, subtitle)
     if first:
         axes.axvline(first - 1, color=FAINT, linewidth=0.8, zorder=0.9)
-        charts.line(axes, past, linewidth=1.2, **_HISTORY)
+        charts.line(axes, past, **_HISTORY)
         charts.dots(axes, data, zorder=2.6, **_DATA)
     known = bool(len(data)) and bool(np.isclose(data[-1], past[-1]))
     drawn = _fan(axes, result, name, first, past[-1] if first else None, known)
@@ -193,7 +193,7 @@ def _fan_after_history(grid: Grid, result: Result, name: str, subtitle: str) -> 
     charts.line(axes, previous, first, **_PREVIOUS)
     conditions = drawable(result.get("conditions", {}).get(name, []))
     axes.plot(first + np.arange(len(conditions)), conditions, zorder=2.7, **_CONDITION)
-    _scale(axes, *drawn, past, data, previous)
+    charts.scale_levels(axes, *drawn, past, data, previous)
 
 
 def _fan(
@@ -263,15 +263,6 @@ def _panel(grid: Grid, title: str, periods: Periods, subtitle: str = "") -> Axes
     axes = grid.panel(title, subtitle, across="period" if periods.kind == "period" else "")
     charts.date_axis(axes, periods, grid.panel_width)
     return axes
-
-
-def _scale(axes: Axes, *drawn: Array) -> None:
-    """Levels need no room for zero, but get a line there if they cross it."""
-    values = np.concatenate(drawn)
-    noise = max(rounding_noise(values), 1e-13)
-    scale_vertically(
-        axes, values, noise, around_zero=bool((values < -noise).any() and (values > noise).any())
-    )
 
 
 def _key(style: _Style) -> Artist:

@@ -12,15 +12,15 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import to_rgb
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.ticker import MaxNLocator
 
 from saddlepath.numerics import Array
 from saddlepath.render.figures import COLOURS, INK, MUTED
-from saddlepath.render.grid import extremes
+from saddlepath.render.grid import extremes, rounding_noise, scale_vertically
 from saddlepath.render.round_tables import Periods
 
-_MOST_BARS, _MOST_BAND_POINTS = 400, 1500
+_MOST_BARS, _MOST_BAND_POINTS, _TICKS = 400, 1500, 7
 _OPENS_A_YEAR = re.compile(r"\d+(\D0?1)?")
 
 Band = tuple[Array, Array]
@@ -45,8 +45,9 @@ def _date_ticks(dates: Sequence[str], most: int) -> dict[int, str]:
     years = [int(re.split(r"\D", date, maxsplit=1)[0]) for date in dates]
     opening = {at: year for at, year in enumerate(years) if at and year != years[at - 1]}
     opening = ({0: years[0]} if _OPENS_A_YEAR.fullmatch(dates[0]) else {}) | opening
-    if len(opening) < 2:
-        step = math.ceil(len(dates) / max(1, int(most / 1.5)))
+    if len(opening) < 3:
+        least = len(dates) / max(1, int(most / 1.5))
+        step = next((step for step in (1, 2, 3, 4, 6, 12) if step >= least), math.ceil(least))
         return {at: dates[at] for at in range(0, len(dates), step)}
     steps = (digit * 10**power for power in itertools.count() for digit in (1, 2, 5))
     step = next(step for step in steps if len(opening) <= most * step)
@@ -55,8 +56,8 @@ def _date_ticks(dates: Sequence[str], most: int) -> dict[int, str]:
 
 def line(axes: Axes, values: Array, first: int = 0, **style: Any) -> None:
     kept, width = extremes(values), 1.5 if len(values) <= 150 else 1.0 if len(values) <= 1000 else 0.5
-    lone = {"marker": "o", "markersize": 3} if np.isfinite(values).sum() == 1 else {}
-    axes.plot(first + kept, values[kept], **{"linewidth": width, **lone, **style})
+    marker = "o" if np.isfinite(values).sum() == 1 else ""
+    axes.plot(first + kept, values[kept], marker=marker, markersize=3, linewidth=width, **style)
 
 
 def dots(axes: Axes, values: Array, **style: Any) -> None:
@@ -65,10 +66,10 @@ def dots(axes: Axes, values: Array, **style: Any) -> None:
     axes.plot(np.arange(count), values, rasterized=count > 600, **style | size)
 
 
-def band_colours(count: int) -> list[tuple[float, ...]]:
+def band_colours(count: int) -> list[str]:
     """From the narrowest band to the widest, ever paler."""
     strengths = np.linspace(0.36 if count < 3 else 0.55, 0.16, count) if count > 1 else [0.25] * count
-    return [tuple(1 - strength * (1 - np.array(to_rgb(COLOURS[0])))) for strength in strengths]
+    return [to_hex(tuple(1 - strength * (1 - np.array(to_rgb(COLOURS[0]))))) for strength in strengths]
 
 
 def bands(axes: Axes, positions: Array, widening: Sequence[Band]) -> None:
@@ -84,11 +85,8 @@ def periods_in_a_bar(count: int) -> int:
     return math.ceil(count / _MOST_BARS)
 
 
-def stacked_bars(axes: Axes, parts: Mapping[str, Array], colours: Mapping[str, str]) -> Array:
-    """Positive parts pile up from zero and negative ones down, under a line for their sum.
-
-    Gives the heights of the two piles.
-    """
+def stacked_bars(axes: Axes, parts: Mapping[str, Array], colours: Mapping[str, str], noise: float) -> None:
+    """Positive parts pile up from zero and negative ones down, under a line for their sum."""
     values = np.array(list(parts.values()))
     starts = np.arange(0, values.shape[1], periods_in_a_bar(values.shape[1]))
     lengths = np.diff(starts, append=values.shape[1])
@@ -101,12 +99,23 @@ def stacked_bars(axes: Axes, parts: Mapping[str, Array], colours: Mapping[str, s
             [middle + side * half, base + up * part] for side, up in ((-1, 0), (-1, 1), (1, 1), (1, 0))
         ]
         bars = list(np.transpose(corners, (2, 0, 1)))
-        axes.add_collection(PolyCollection(bars, facecolors=colours[name], linewidths=0, zorder=1.7))
+        axes.add_collection(
+            PolyCollection(
+                bars, facecolors=colours[name], linewidths=0, zorder=1.7, rasterized=len(starts) > 250
+            )
+        )
         above, below = above + part.clip(min=0), below + part.clip(max=0)
     marker = "o" if len(starts) <= 24 else ""
     width = 1.3 if len(starts) <= 150 else 0.8
     axes.plot(middle, values.sum(axis=0), color=INK, linewidth=width, marker=marker, markersize=2.5)
-    return np.array([above, below])
+    scale_vertically(axes, np.array([above, below]), noise, True, _TICKS)
+
+
+def scale_levels(axes: Axes, *drawn: Array) -> None:
+    """Levels need no room for zero, but get a line there if they cross it."""
+    values = np.concatenate(drawn)
+    noise = max(rounding_noise(values), 1e-13)
+    scale_vertically(axes, values, noise, bool((values < -noise).any() and (values > noise).any()), _TICKS)
 
 
 def remark(axes: Axes, text: str) -> None:
