@@ -8,6 +8,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import orjson
+
+from saddlepath.arguments import checked_request, unused_indexes
+from saddlepath.encoding import encode
 from saddlepath.errors import InvalidModel, InvalidRequest, Notice, Place, SaddlepathError, listing, warn
 from saddlepath.language import json_model
 from saddlepath.language.on_disk import ModOnDisk
@@ -18,6 +22,7 @@ from saddlepath.numerics import Array
 from saddlepath.numerics.lapack import one_blas_thread
 from saddlepath.operations import NAMES, Work, operation_named
 from saddlepath.operations.solve import first_order
+from saddlepath.results import Filtered, Forecast, Score
 from saddlepath.solving import Solved
 from saddlepath.statespace.moments import Moments, moments
 from saddlepath.statespace.simulation import Start, impulse_responses, simulate, start_of
@@ -108,6 +113,36 @@ class LoadedModel:
         except SaddlepathError as error:
             start = error
         return SolvedModel(**vars(replace(solved, notices=notices)), _start=start)
+
+    def filter(self, data: Any = None, **fields: Any) -> Filtered:
+        """Smooths the data, and gives their likelihood.
+
+        `data` is a file's path, a DataFrame or columns by name. The keywords, here and below, are the
+        request's fields in docs/forecasting.md.
+        """
+        return Filtered(self._answer("filter", {"data": data, **fields}))
+
+    def forecast(self, data: Any = None, **fields: Any) -> Forecast:
+        """Forecasts from the end of the data. In a path, None or NaN leaves its period free."""
+        return Forecast(self._answer("forecast", {"data": data, **fields}))
+
+    def score(self, data: Any = None, **fields: Any) -> Score:
+        """Compares the model's past forecasts with a random walk and an autoregression."""
+        return Score(self._answer("score", {"data": data, **fields}))
+
+    def _answer(self, operation: str, fields: dict[str, Any]) -> dict[str, Any]:
+        """What the service would answer."""
+        search = {name: getattr(self._request.options, name) for name in ("method", "from_scratch", "seed")}
+        own = {"log_linear": self._request.log_linear, "steady_state": search}
+        own = {name: value for name, value in own.items() if fields.get(name) is None}
+        request = checked_request(operation, fields | own)
+        request["parameters"] = self._overrides(request.get("parameters"))
+        with _explained(self._notices), one_blas_thread():
+            result = operation_named(operation).run(Work(request, lambda: self._model))
+        answer: dict[str, Any] = orjson.loads(encode(result))
+        answer["warnings"][:0] = map(vars, [*self._notices, *unused_indexes(fields, answer["dates"])])
+        warn((Notice(**warning) for warning in answer["warnings"]), depth=2)
+        return answer
 
     def _overrides(self, parameters: Mapping[str, float] | None) -> dict[str, float]:
         """`parameters` may be anything with items, such as a pandas Series."""

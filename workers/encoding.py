@@ -1,9 +1,8 @@
-"""Results as JSON, and solutions as bytes for the cache."""
+"""Solutions as bytes for the cache."""
 
 import math
 import struct
 import zlib
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,40 +10,11 @@ import orjson
 
 from saddlepath.errors import Notice
 from saddlepath.numerics import Array
-from saddlepath.operations import Checked, overflow
 from saddlepath.perturbation.solution import LAWS, Determinacy, Solution
 from saddlepath.solving import Solved
 
 _FORMAT = 2
 _PREFIX = struct.Struct("<BII")  # format, checksum of the rest, length of the header
-
-
-def encode(result: Mapping[str, Any]) -> bytes:
-    """orjson writes NaN as null. Here a null must have been put there on purpose."""
-    parts = {}
-    for name, part in result.items():
-        text = orjson.dumps(part, default=_as_lists, option=orjson.OPT_SERIALIZE_NUMPY)
-        if b"null" in text and not _finite(part):
-            raise overflow(name)
-        parts[name] = orjson.Fragment(text)
-    return orjson.dumps(parts)
-
-
-def _as_lists(value: Any) -> Any:
-    """orjson takes only arrays that are contiguous in row order."""
-    if isinstance(value, np.ndarray):
-        return value.tolist()
-    raise TypeError(type(value).__name__)
-
-
-def _finite(value: Any) -> bool:
-    if isinstance(value, float):
-        return math.isfinite(value)
-    if isinstance(value, np.ndarray):
-        return bool(np.isfinite(value).all())
-    if isinstance(value, dict):
-        return isinstance(value, Checked) or all(map(_finite, value.values()))
-    return not isinstance(value, list | tuple) or all(map(_finite, value))
 
 
 def pack(solved: Solved) -> bytes:

@@ -10,6 +10,7 @@ import numpy as np
 import orjson
 from cachetools import LRUCache
 
+from saddlepath.encoding import encode
 from saddlepath.errors import InvalidRequest, LimitExceeded, Limits, NotConverged, SaddlepathError
 from saddlepath.language.reader import outline, read_model
 from saddlepath.language.text import parse_json
@@ -19,7 +20,7 @@ from saddlepath.render import MEDIA_TYPES
 from saddlepath.render.tables import as_csv
 from schemas.problems import ProblemError
 from workers import datasets
-from workers.encoding import encode, pack, unpack
+from workers.encoding import pack, unpack
 from workers.tasks import DESCRIBE_DATA, Answer, ModelMissing, Task, as_answer, as_problem
 
 log = logging.getLogger(__name__)

@@ -11,7 +11,9 @@ import orjson
 
 from saddlepath.client.connection import Connection, Problem, encoded, problem
 from saddlepath.client.files import ModelInput, ModelLike, read_data
-from saddlepath.client.results import (
+from saddlepath.errors import Notice, listing, warn
+from saddlepath.operations import NAMES
+from saddlepath.results import (
     RESULTS,
     Calibration,
     Filtered,
@@ -23,8 +25,6 @@ from saddlepath.client.results import (
     SteadyState,
     Sweep,
 )
-from saddlepath.errors import Notice, listing, warn
-from saddlepath.operations import NAMES
 
 Progress = Callable[[float], None]
 _FIRST_POLL, _LONGEST_POLL = 0.02, 0.5

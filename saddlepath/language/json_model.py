@@ -55,7 +55,7 @@ def check_known(names: Collection[str], known: Collection[str], field: str = "")
             raise InvalidRequest(f"There is no field '{path}'.", hint=hint, place=Place(field=path))
 
 
-def _expected(what: str, field: str) -> InvalidRequest:
+def expected(what: str, field: str) -> InvalidRequest:
     return InvalidRequest(f"{field}: expected {what}.", place=Place(field=field))
 
 
@@ -72,18 +72,18 @@ def number(value: Any, field: str) -> float:
     value = _unboxed(value)
     if isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e308:  # type: ignore[operator]
         return float(value)
-    raise _expected("a finite number", field)
+    raise expected("a finite number", field)
 
 
 def text(value: Any, field: str) -> str:
     if not isinstance(value := _unboxed(value), str):
-        raise _expected("a string", field)
+        raise expected("a string", field)
     return value
 
 
 def flag(value: Any, field: str) -> bool:
     if not isinstance(value := _unboxed(value), bool):
-        raise _expected("true or false", field)
+        raise expected("true or false", field)
     return value
 
 
@@ -99,7 +99,7 @@ def by_name(check: Check) -> Check:
     def checked(value: Any, field: str) -> dict[str, Any]:
         entries = {} if _is_empty(value) else _unboxed(value)
         if not isinstance(entries, dict):
-            raise _expected("an object, as {name: value}", field)
+            raise expected("an object, as {name: value}", field)
         return {name: check(entry, f"{field}.{name}") for name, entry in entries.items()}
 
     return checked
@@ -116,7 +116,7 @@ def fields(checks: Mapping[str, Check], required: Collection[str] = ()) -> Check
     return checked
 
 
-def _maybe(check: Check) -> Check:
+def maybe(check: Check) -> Check:
     return lambda value, field: None if _is_empty(value) else check(value, field)
 
 
@@ -126,9 +126,9 @@ def _expression(value: Any, field: str) -> float | str:
 
 def _interval(value: Any, field: str) -> list[float | None]:
     if not isinstance(value, list) or len(value) != 2:
-        raise _expected("[lower, upper], with null for an open end", field)
+        raise expected("[lower, upper], with null for an open end", field)
     lower, upper = (
-        None if _unboxed(end) in open_ends else _maybe(number)(end, field)
+        None if _unboxed(end) in open_ends else maybe(number)(end, field)
         for end, open_ends in zip(value, (("-Inf", -math.inf), ("Inf", math.inf)), strict=True)
     )
     check_bounds(lower, upper, None, field)
@@ -136,7 +136,7 @@ def _interval(value: Any, field: str) -> list[float | None]:
 
 
 def _equation(value: Any, field: str) -> Any:
-    named = fields({"name": _maybe(text), "equation": text}, required=["equation"])
+    named = fields({"name": maybe(text), "equation": text}, required=["equation"])
     return (named if isinstance(_unboxed(value), dict) else text)(value, field)
 
 
@@ -159,7 +159,7 @@ _MODEL = {
     "variables": items(text),
     "shocks": by_name(_expression),
     "correlations": by_name(by_name(_expression)),
-    "parameters": by_name(_maybe(_expression)),
+    "parameters": by_name(maybe(_expression)),
     "equations": items(_equation),
     "steady_state": fields(_STEADY_STATE),
     "labels": by_name(text),
@@ -168,7 +168,7 @@ _MOD_FILE = {
     "mod": _file_text,
     "includes": by_name(_file_text),
     "defines": by_name(_define),
-    "name": _maybe(text),
+    "name": maybe(text),
     "files": by_name(lambda value, field: from_base64(_file_text(value, field), field)),
 }
 

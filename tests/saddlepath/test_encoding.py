@@ -3,9 +3,9 @@ import json
 import numpy as np
 import pytest
 
+from saddlepath.encoding import encode
 from saddlepath.errors import NotConverged
 from saddlepath.operations import with_nulls
-from workers.encoding import encode
 
 
 @pytest.mark.parametrize("number", [np.nan, np.inf, -np.inf])

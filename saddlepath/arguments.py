@@ -1,0 +1,222 @@
+"""The arguments of `load()`'s methods, checked and spelled as the service would spell the same request.
+
+The library has no pydantic, so the fields are listed again here. A test holds the two lists equal.
+"""
+
+import math
+import os
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from saddlepath.data.given import as_request_data, is_reference
+from saddlepath.errors import InvalidRequest, Notice, Place, listing
+from saddlepath.language import json_model
+from saddlepath.language.json_model import Check, check_known, expected, maybe, number, text
+
+_MOST_BANDS, _MOST_LAGS = 20, 24
+
+
+def _plain(value: Any) -> Any:
+    """A numpy array or scalar, a pandas Series, a tuple or a range, as a list or a plain scalar."""
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return list(value) if isinstance(value, tuple | range) else value
+
+
+def _items(check: Check) -> Check:
+    return lambda value, field: json_model.items(check)(_plain(value), field)
+
+
+def _by_name(check: Check) -> Check:
+    """It takes anything with items, such as a Series or a DataFrame. Years may be numbers."""
+
+    def checked(value: Any, field: str) -> Any:
+        if hasattr(value, "items"):
+            pairs = list(value.items())
+            if len(value := {str(name): entry for name, entry in pairs}) < len(pairs):
+                raise expected("each name only once", field)
+        return json_model.by_name(check)(value, field)
+
+    return checked
+
+
+def _section(checks: Mapping[str, Check], defaults: Mapping[str, Any]) -> Check:
+    """None and an empty list or mapping leave a field out, unless it has a default to replace."""
+
+    def checked(value: Any, field: str) -> dict[str, Any]:
+        given = _by_name(lambda entry, _: entry)(value, field)
+        check_known(given, checks, field)
+        found = {
+            name: checks[name](entry, f"{field}.{name}".lstrip("."))
+            for name, entry in given.items()
+            if entry is not None
+        }
+        kept = {
+            name: entry for name, entry in found.items() if name in defaults or entry not in (None, [], {})
+        }
+        return {**defaults, **kept}
+
+    return checked
+
+
+def _flag(value: Any, field: str) -> bool:
+    return json_model.flag(_plain(value), field)
+
+
+def _whole(least: int, most: int = 10**9) -> Check:
+    def checked(value: Any, field: str) -> int:
+        if not (found := number(value, field)).is_integer() or not least <= found <= most:
+            raise expected(f"a whole number from {least} to {most:,}", field)
+        return int(found)
+
+    return checked
+
+
+def _one_of(*words: str) -> Check:
+    def checked(value: Any, field: str) -> str:
+        if not isinstance(value, str) or value not in words:
+            raise expected(f"one of {listing(map(repr, words))}", field)
+        return value
+
+    return checked
+
+
+def _number_or_free(value: Any, field: str) -> float | None:
+    value = _plain(value)
+    return None if value is None or (isinstance(value, float) and math.isnan(value)) else number(value, field)
+
+
+def _bands(value: Any, field: str) -> list[float]:
+    shares: list[float] = _items(number)(value, field)
+    if len(shares) > _MOST_BANDS or not all(0 < share < 1 for share in shares):
+        raise expected(f"at most {_MOST_BANDS} shares between 0 and 1, such as 0.9", field)
+    return shares
+
+
+def _row_or_date(value: Any, field: str) -> int | str:
+    if isinstance(value, str) or hasattr(value, "year"):  # a date, or a pandas Period or Timestamp
+        return str(value).removesuffix(" 00:00:00")
+    try:
+        return int(_whole(1)(value, field))
+    except InvalidRequest:
+        raise expected("a date such as '2020Q1', or a row number counted from 1", field) from None
+
+
+def _start(value: Any, field: str) -> Any:
+    if isinstance(value, str) and value in ("auto", "stationary", "diffuse"):
+        return value
+    has_variance = isinstance(value, Mapping) and list(value) == ["variance"]
+    if has_variance and (variance := number(value["variance"], f"{field}.variance")) > 0:
+        return {"variance": variance}
+    raise expected("""'auto', 'stationary', 'diffuse' or {"variance": a positive number}""", field)
+
+
+def _data(value: Any, field: str) -> Any:
+    """A string that names a file is one, whatever its ending: here there is no stored data for it to name."""
+    data = as_request_data(
+        {"file": value} if is_reference(value) and os.path.isfile(value) else value, None, field
+    )
+    if is_reference(data):
+        hint = "Stored data are on a service: use saddlepath.Client for them."
+        raise InvalidRequest(f"There is no file '{data[:100]}'.", hint=hint, place=Place(field=field))
+    if isinstance(data, list) or not data:
+        raise expected("a path, a DataFrame, columns as {name: values}, or the text of a table", field)
+    if isinstance(data, dict) and any(isinstance(data.get(name), str) for name in ("file", "base64")):
+        return _FILE(data, field)
+    return data
+
+
+def _sheet(value: Any, field: str) -> Any:
+    return value if isinstance(value, str) else _whole(1)(value, field)
+
+
+def _logged(value: Any, field: str) -> Any:
+    return (_flag if isinstance(_plain(value), bool) else _NAMES)(value, field)
+
+
+def _decomposition(value: Any, field: str) -> Any:
+    return None if value is False else _DECOMPOSITION(None if value is True else value, field)
+
+
+_NAMES, _NUMBERS, _PATHS = _items(text), _by_name(number), _by_name(_items(_number_or_free))
+_FILE = _section({"file": text, "sheet": _sheet, "range": text, "base64": text}, {})
+_DECOMPOSITION = _section(
+    {
+        "variables": _NAMES,
+        "by": _one_of("shock", "observed"),
+        "groups": _by_name(_NAMES),
+        "shock_groups": text,
+    },
+    {"by": "shock"},
+)
+_STEADY_STATE = {"method": "auto", "from_scratch": False, "seed": 0}
+_SAMPLE: dict[str, Check] = {
+    "data": _data,
+    "observed": _NAMES,
+    "first": _row_or_date,
+    "last": _row_or_date,
+    "demean": _flag,
+    "start": _start,
+}
+_JUDGMENT: dict[str, Check] = {
+    "shocks": _PATHS,
+    "conditions": _PATHS,
+    "annual_conditions": _by_name(_NUMBERS),
+    "controls": _NAMES,
+    "anticipated": _flag,
+}
+_SHARED: dict[str, Check] = _SAMPLE | {
+    "parameters": _by_name(lambda value, _: value),  # the loaded model reads them, as for a solve
+    "presample": _whole(0),
+    "log_linear": _logged,
+    "data_in_logs": _flag,
+    "steady_state": _section(
+        {"method": _one_of("auto", "hybrid"), "from_scratch": _flag, "seed": _whole(0, 2**53)},
+        _STEADY_STATE,
+    ),
+    "as_in_file": _flag,
+}
+_FIELDS: dict[str, dict[str, Check]] = {
+    "filter": {"variables": _NAMES, "decomposition": _decomposition, "likelihood_only": _flag},
+    "forecast": _JUDGMENT
+    | {
+        "periods": _whole(1),
+        "variables": _NAMES,
+        "bands": _bands,
+        "uncertainty": _one_of("all", "shocks"),
+        "initial": _NUMBERS,
+        "periods_per_year": _whole(1),
+        "year_on_year": _by_name(_one_of("growth", "log", "level")),
+        "previous": maybe(_section(_SAMPLE | _JUDGMENT | {"parameters": _NUMBERS}, {"anticipated": False})),
+    },
+    "score": {"periods": _whole(1), "first_origin": _row_or_date, "lags": _whole(1, _MOST_LAGS)},
+}
+_DEFAULTS: dict[str, dict[str, Any]] = {
+    "filter": {"likelihood_only": False},
+    "forecast": {"anticipated": False, "bands": [0.68, 0.9], "uncertainty": "all"},
+    "score": {"periods": 8, "lags": 1},
+}
+
+
+def checked_request(operation: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The request without its model."""
+    defaults = {"steady_state": _STEADY_STATE, "as_in_file": False, **_DEFAULTS[operation]}
+    request: dict[str, Any] = _section(_SHARED | _FIELDS[operation], defaults)(given, "")
+    return request
+
+
+def unused_indexes(given: Mapping[str, Any], dates: list[str] | None, field: str = "") -> Iterator[Notice]:
+    """A path counts from the first forecast period, even if it is a Series whose index says otherwise."""
+    for kind in ("shocks", "conditions"):
+        for name, path in given[kind].items() if hasattr(given.get(kind), "items") else ():
+            if hasattr(getattr(path, "index", None), "equals"):
+                labels = [str(label) for label in path.index]
+                counts = [[str(first + step) for step in range(len(labels))] for first in (0, 1)]
+                if labels not in (*counts, (dates or [])[: len(labels)]):
+                    message = (
+                        f"The index of {field}{kind}.{name}, which starts at {labels[0]}, has no effect: "
+                        f"its values count from the first forecast period{f', {dates[0]}' if dates else ''}."
+                    )
+                    yield Notice("without_effect", message)
+    if isinstance(given.get("previous"), Mapping):
+        yield from unused_indexes(given["previous"], None, "previous.")
