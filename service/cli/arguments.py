@@ -60,6 +60,46 @@ def numbers(text: str) -> list[float]:
     return [number(part) for part in text.split(",")]
 
 
+def path(text: str) -> list[float | None]:
+    """A value for each period. An empty place leaves its period free."""
+    values = [number(part) if part.strip() else None for part in text.split(",")]
+    if all(value is None for value in values):
+        raise ValueError
+    return values
+
+
+def by_year(option: str, texts: Iterable[str] | None) -> dict[str, dict[str, float]]:
+    """A name may come again, with other years."""
+    named: dict[str, dict[str, float]] = {}
+
+    def assignment(text: str) -> None:
+        name, values = (part.strip() for part in text.split("=", 1))
+        for year, value in (pair.split(":") for pair in values.split(",")):
+            if (year := year.strip()) in named.setdefault(name, {}):
+                raise typer.BadParameter(f"{name!r} is given twice for {year!r}.", param_hint=option)
+            named[name][year] = number(value)
+
+    each(option, "NAME=YEAR:VALUE", texts, assignment)
+    return named
+
+
+def row_or_date(text: str | None) -> int | str | None:
+    """Four digits stay text, since they may be a year: the data decide."""
+    return int(text) if text and re.fullmatch(r"[0-9]{1,3}|[0-9]{5,9}", text) else text
+
+
+def start(text: str | None) -> str | dict[str, float] | None:
+    if text is None or text in ("auto", "stationary", "diffuse"):
+        return text
+    return {"variance": each("--start", "auto, stationary, diffuse or a variance", [text], number)[0]}
+
+
+def some_names(text: str) -> list[str]:
+    if not (found := names(text)):
+        raise ValueError
+    return found
+
+
 def names(text: str | None) -> list[str] | None:
     return text.replace(",", " ").split() if text else None
 

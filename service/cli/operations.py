@@ -11,22 +11,35 @@ from typer import BadParameter, Option
 from saddlepath.operations import NAMES
 from service.cli import arguments
 from service.cli.options import (
+    AsInFile,
     AsJob,
     Csv,
+    Data,
+    DataInLogs,
     Define,
+    Demean,
     Detach,
+    First,
     HpFilter,
+    Initial,
     Invocation,
     Json,
+    Last,
     Log,
     Method,
     Model,
+    Observed,
     Output,
     Plot,
+    Range,
     Request,
     Seed,
     Set,
+    Sheet,
+    Start,
     Url,
+    Variables,
+    Xlsx,
 )
 
 _QUANTITY = "std(y), corr(y,c(-1)), cov(y,c), irf(y,e,4) or a steady-state expression"
@@ -45,7 +58,7 @@ def solve(
     irf: Annotated[
         int | None, Option(metavar="PERIODS", help="The length of the responses; 0 for none.")
     ] = None,
-    variables: Annotated[str | None, Option(metavar="A,B", help="Report only these variables.")] = None,
+    variables: Variables = None,
     log: Log = False,
     hp_filter: HpFilter = None,
     simulate: Annotated[int | None, Option(metavar="PERIODS", help="Simulate random shocks.")] = None,
@@ -57,6 +70,7 @@ def solve(
     request: Request = None,
     plot: Plot = None,
     csv: Csv = None,
+    xlsx: Xlsx = None,
     json: Json = False,
     url: Url = None,
     job: AsJob = False,
@@ -75,7 +89,7 @@ def solve(
         "moments": {"hp_filter": hp_filter, "variables": chosen},
         "simulation": {"periods": simulate, "seed": seed, "variables": chosen if simulate else None},
     }
-    output = Output(plot, csv, json, series=irf is not None or simulate is not None)
+    output = Output(plot, csv, json, series=irf is not None or simulate is not None, xlsx=xlsx)
     _run(Invocation("solve", model, set_, define, request, fields, url, job), output)
 
 
@@ -88,13 +102,17 @@ def steady_state(
     seed: Seed = None,
     request: Request = None,
     csv: Csv = None,
+    xlsx: Xlsx = None,
     json: Json = False,
     url: Url = None,
     job: AsJob = False,
 ) -> None:
     """Find the steady state, with or without guesses."""
     fields = {"from_scratch": from_scratch or None, "method": method, "seed": seed}
-    _run(Invocation("steady-state", model, set_, define, request, fields, url, job), Output(None, csv, json))
+    _run(
+        Invocation("steady-state", model, set_, define, request, fields, url, job),
+        Output(None, csv, json, xlsx=xlsx),
+    )
 
 
 def perfect_foresight(
@@ -102,15 +120,14 @@ def perfect_foresight(
     set_: Set = None,
     define: Define = None,
     periods: Annotated[int | None, Option(metavar="N", help="How many periods to simulate.")] = None,
-    initial: Annotated[
-        list[str] | None, Option(metavar="NAME=VALUE", help="A value before the first period. Repeatable.")
-    ] = None,
+    initial: Initial = None,
     exogenous: Annotated[
         list[str] | None, Option(metavar="NAME=A,B,C", help="The path of an exogenous variable. Repeatable.")
     ] = None,
     request: Request = None,
     plot: Plot = None,
     csv: Csv = None,
+    xlsx: Xlsx = None,
     json: Json = False,
     url: Url = None,
     job: AsJob = False,
@@ -126,7 +143,7 @@ def perfect_foresight(
     }
     _run(
         Invocation("perfect-foresight", model, set_, define, request, fields, url, job),
-        Output(plot, csv, json),
+        Output(plot, csv, json, xlsx=xlsx),
     )
 
 
@@ -156,6 +173,7 @@ def calibrate(
     seed: Seed = None,
     request: Request = None,
     csv: Csv = None,
+    xlsx: Xlsx = None,
     json: Json = False,
     url: Url = None,
     detach: Detach = False,
@@ -172,7 +190,7 @@ def calibrate(
     }
     _run(
         Invocation("calibrate", model, set_, define, request, fields, url, False, detach, always_job=True),
-        Output(None, csv, json),
+        Output(None, csv, json, xlsx=xlsx),
     )
 
 
@@ -190,6 +208,7 @@ def sweep(
     request: Request = None,
     plot: Plot = None,
     csv: Csv = None,
+    xlsx: Xlsx = None,
     json: Json = False,
     url: Url = None,
     detach: Detach = False,
@@ -203,13 +222,225 @@ def sweep(
     }
     _run(
         Invocation("sweep", model, set_, define, request, fields, url, False, detach, always_job=True),
-        Output(plot, csv, json),
+        Output(plot, csv, json, xlsx=xlsx),
+    )
+
+
+def _data(data: str | None, sheet: str | None, cells: str | None) -> str | dict[str, Any] | None:
+    if sheet is None and cells is None:
+        return data
+    if data is None:
+        raise BadParameter("It needs --data.", param_hint="--range" if sheet is None else "--sheet")
+    return {"file": data, "sheet": sheet, "range": cells}
+
+
+def _sample(
+    data: str | dict[str, Any] | None,
+    observed: str | None,
+    first: str | None,
+    last: str | None,
+    demean: bool,
+    start: str | None,
+    log: bool,
+    data_in_logs: bool,
+    as_in_file: bool,
+) -> dict[str, Any]:
+    return {
+        "data": data,
+        "observed": arguments.names(observed),
+        "first": arguments.row_or_date(first),
+        "last": arguments.row_or_date(last),
+        "demean": demean or None,
+        "start": arguments.start(start),
+        "log_linear": log or None,
+        "data_in_logs": data_in_logs or None,
+        "as_in_file": as_in_file or None,
+    }
+
+
+def filter_(
+    model: Model,
+    data: Data = None,
+    sheet: Sheet = None,
+    range_: Range = None,
+    observed: Observed = None,
+    first: First = None,
+    last: Last = None,
+    demean: Demean = False,
+    start: Start = None,
+    log: Log = False,
+    data_in_logs: DataInLogs = False,
+    as_in_file: AsInFile = False,
+    presample: Annotated[int | None, Option(metavar="N", help="Periods left out of the likelihood.")] = None,
+    variables: Variables = None,
+    decompose: Annotated[bool, Option("--decompose", help="Split each variable into its causes.")] = False,
+    by: Annotated[
+        str | None, Option(metavar="KIND", help="Decompose by shock, or by observed series.")
+    ] = None,
+    group: Annotated[
+        list[str] | None, Option(metavar="NAME=A,B", help="Shocks or series to show as one. Repeatable.")
+    ] = None,
+    set_: Set = None,
+    define: Define = None,
+    request: Request = None,
+    plot: Plot = None,
+    csv: Csv = None,
+    xlsx: Xlsx = None,
+    json: Json = False,
+    url: Url = None,
+    job: AsJob = False,
+) -> None:
+    """Estimate where the economy stands, and which shocks drove it.
+
+    Without --data, a .mod file's first estimation or calib_smoother gives the data and the sample.
+    """
+    groups = arguments.by_name("--group", "NAME=A,B", group, arguments.some_names)
+    fields = _sample(
+        _data(data, sheet, range_), observed, first, last, demean, start, log, data_in_logs, as_in_file
+    ) | {
+        "presample": presample,
+        "variables": arguments.names(variables),
+        "decomposition": {"by": by, "groups": groups} if by or groups else decompose or None,
+    }
+    _run(
+        Invocation("filter", model, set_, define, request, fields, url, job),
+        Output(plot, csv, json, xlsx=xlsx),
+    )
+
+
+def forecast(
+    model: Model,
+    data: Data = None,
+    sheet: Sheet = None,
+    range_: Range = None,
+    observed: Observed = None,
+    first: First = None,
+    last: Last = None,
+    demean: Demean = False,
+    start: Start = None,
+    log: Log = False,
+    data_in_logs: DataInLogs = False,
+    as_in_file: AsInFile = False,
+    periods: Annotated[int | None, Option(metavar="N", help="How far ahead; 12 if left out.")] = None,
+    variables: Variables = None,
+    shock: Annotated[
+        list[str] | None, Option(metavar="NAME=A,B,C", help="Impose a shock's values. Repeatable.")
+    ] = None,
+    condition: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=A,,C", help="Hold a variable's levels; an empty place is free. Repeatable."),
+    ] = None,
+    annual: Annotated[
+        list[str] | None, Option(metavar="NAME=YEAR:VALUE", help="Hold an annual average. Repeatable.")
+    ] = None,
+    controls: Annotated[
+        str | None, Option(metavar="A,B", help="The shocks that meet the conditions; all if left out.")
+    ] = None,
+    anticipated: Annotated[
+        bool, Option("--anticipated", help="Announce the shocks in the first period.")
+    ] = False,
+    year_on_year: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=KIND", help="Give the rate of a growth, log or level variable. Repeatable."),
+    ] = None,
+    bands: Annotated[str | None, Option(metavar="0.68,0.9", help="What each band covers.")] = None,
+    uncertainty: Annotated[
+        str | None, Option(metavar="KIND", help="all, or shocks to take the last state as known.")
+    ] = None,
+    initial: Initial = None,
+    previous: Annotated[
+        str | None, Option(metavar="FILE", help="The last round's data, or its request with its judgment.")
+    ] = None,
+    set_: Set = None,
+    define: Define = None,
+    request: Request = None,
+    plot: Plot = None,
+    csv: Csv = None,
+    xlsx: Xlsx = None,
+    json: Json = False,
+    url: Url = None,
+    job: AsJob = False,
+) -> None:
+    """Forecast, with judgment and the revision since the last round.
+
+    Without --data, it starts from the data of a .mod file's first estimation or calib_smoother, and failing
+    that from --initial, histval or the steady state.
+    """
+    # Each vintage of a workbook is laid out like the last.
+    alike = previous and data and Path(previous).suffix.lower() == Path(data).suffix.lower()
+    shares = (
+        None if bands is None else arguments.each("--bands", "a list of shares", [bands], arguments.numbers)
+    )
+    fields = _sample(
+        _data(data, sheet, range_), observed, first, last, demean, start, log, data_in_logs, as_in_file
+    ) | {
+        "periods": periods,
+        "variables": arguments.names(variables),
+        "shocks": arguments.by_name("--shock", "NAME=A,B,C", shock, arguments.path),
+        "conditions": arguments.by_name("--condition", "NAME=A,,C", condition, arguments.path),
+        "annual_conditions": arguments.by_year("--annual", annual),
+        "controls": arguments.names(controls),
+        "anticipated": anticipated or None,
+        "year_on_year": arguments.by_name("--year-on-year", "NAME=KIND", year_on_year, str),
+        "bands": shares and shares[0],
+        "uncertainty": uncertainty,
+        "initial": arguments.by_name("--initial", "NAME=VALUE", initial, arguments.number),
+        "previous": {"data": _data(previous, sheet, range_) if alike else previous},
+    }
+    _run(
+        Invocation("forecast", model, set_, define, request, fields, url, job),
+        Output(plot, csv, json, xlsx=xlsx),
+    )
+
+
+def score(
+    model: Model,
+    data: Data = None,
+    sheet: Sheet = None,
+    range_: Range = None,
+    observed: Observed = None,
+    first: First = None,
+    last: Last = None,
+    demean: Demean = False,
+    start: Start = None,
+    log: Log = False,
+    data_in_logs: DataInLogs = False,
+    as_in_file: AsInFile = False,
+    periods: Annotated[int | None, Option(metavar="N", help="The longest horizon; 8 if left out.")] = None,
+    first_origin: Annotated[
+        str | None, Option(metavar="DATE", help="The last period that the first forecast sees.")
+    ] = None,
+    lags: Annotated[int | None, Option(metavar="N", help="The order of the autoregression.")] = None,
+    set_: Set = None,
+    define: Define = None,
+    request: Request = None,
+    plot: Plot = None,
+    csv: Csv = None,
+    xlsx: Xlsx = None,
+    json: Json = False,
+    url: Url = None,
+    job: AsJob = False,
+) -> None:
+    """Compare the model's past forecasts with a random walk and an autoregression.
+
+    Without --data, a .mod file's first estimation or calib_smoother gives the data and the sample.
+    """
+    fields = _sample(
+        _data(data, sheet, range_), observed, first, last, demean, start, log, data_in_logs, as_in_file
+    ) | {
+        "periods": periods,
+        "first_origin": arguments.row_or_date(first_origin),
+        "lags": lags,
+    }
+    _run(
+        Invocation("score", model, set_, define, request, fields, url, job),
+        Output(plot, csv, json, xlsx=xlsx),
     )
 
 
 _HAND_WRITTEN = {
-    command.__name__.replace("_", "-"): command
-    for command in (solve, steady_state, perfect_foresight, calibrate, sweep)
+    command.__name__.strip("_").replace("_", "-"): command
+    for command in (solve, steady_state, perfect_foresight, calibrate, sweep, filter_, forecast, score)
 }
 
 
@@ -238,7 +469,7 @@ def _from_declaration(name: str) -> Callable[..., None]:
     options |= {"detach": Detach} if operation.always_job else {"job": AsJob}
     options |= {
         key: kind
-        for key, kind, format in (("csv", Csv, "csv"), ("plot", Plot, "png"))
+        for key, kind, format in (("csv", Csv, "csv"), ("xlsx", Xlsx, "xlsx"), ("plot", Plot, "png"))
         if format in operation.formats
     }
 
@@ -248,7 +479,7 @@ def _from_declaration(name: str) -> Callable[..., None]:
         where = bool(given.get("job")), bool(given.get("detach")), operation.always_job
         _run(
             Invocation(name, model, *shared, *where),
-            Output(given.get("plot"), given.get("csv"), given["json"]),
+            Output(given.get("plot"), given.get("csv"), given["json"], xlsx=given.get("xlsx")),
         )
 
     keyword = functools.partial(inspect.Parameter, kind=inspect.Parameter.KEYWORD_ONLY)

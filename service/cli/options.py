@@ -39,7 +39,30 @@ Log = Annotated[bool, Option("--log", help="Take every variable in log deviation
 HpFilter = Annotated[float | None, Option(metavar="LAMBDA", help="Take moments after the HP filter.")]
 AsJob = Annotated[bool, Option("--job", help="With --url, run it as a job, which may take longer.")]
 Detach = Annotated[bool, Option("--detach", help="Leave it to a running service, and print the job's id.")]
+Variables = Annotated[str | None, Option(metavar="A,B", help="Report only these variables.")]
+Initial = Annotated[
+    list[str] | None, Option(metavar="NAME=VALUE", help="A value before the first period. Repeatable.")
+]
 DataDir = Annotated[Path | None, Option(metavar="FOLDER", help="Where stored models and jobs are kept.")]
+
+# The data that a model meets, and how.
+Data = Annotated[
+    str | None,
+    Option(metavar="FILE", help="A file of data, or the name of stored data."),
+]
+Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet that holds the data.")]
+Range = Annotated[str | None, Option("--range", metavar="B1:H200", help="The cells that hold the data.")]
+Observed = Annotated[str | None, Option(metavar="A,B", help="The series to use, in place of varobs.")]
+First = Annotated[str | None, Option(metavar="DATE", help="The first period: a date, or a row from 1.")]
+Last = Annotated[str | None, Option(metavar="DATE", help="The last period, which is included.")]
+Demean = Annotated[bool, Option("--demean", help="Take each series' mean in place of its steady state.")]
+Start = Annotated[
+    str | None, Option(metavar="KIND", help="auto, stationary, diffuse, or a variance such as 10.")
+]
+DataInLogs = Annotated[bool, Option("--data-in-logs", help="With --log: the data are logs already.")]
+AsInFile = Annotated[
+    bool, Option("--as-in-file", help="With --data too, take the rest from the file's estimation.")
+]
 
 
 def _writable(path: Path | None) -> Path | None:
@@ -53,7 +76,16 @@ def _writable(path: Path | None) -> Path | None:
 
 def _table(path: Path | None) -> Path | None:
     if path and path.suffix.lower() in _NOT_CSV:
-        raise BadParameter(f"It writes CSV text, which is no {path.suffix} file: end the name in .csv.")
+        other = ", or use --xlsx" if path.suffix.lower() == ".xlsx" else ""
+        raise BadParameter(
+            f"It writes CSV text, which is no {path.suffix} file: end the name in .csv{other}."
+        )
+    return _writable(path)
+
+
+def _workbook(path: Path | None) -> Path | None:
+    if path and path.suffix.lower() != ".xlsx":
+        raise BadParameter("The name must end in .xlsx.")
     return _writable(path)
 
 
@@ -69,6 +101,9 @@ Plot = Annotated[
 Csv = Annotated[
     Path | None, Option(metavar="FILE", dir_okay=False, callback=_table, help="Write a CSV file.")
 ]
+Xlsx = Annotated[
+    Path | None, Option(metavar="FILE", dir_okay=False, callback=_workbook, help="Write an Excel workbook.")
+]
 
 
 @dataclass(frozen=True)
@@ -77,6 +112,14 @@ class Output:
     csv: Path | None
     json: bool
     series: bool = False  # print responses and simulations too, unless they go to a file
+    xlsx: Path | None = None
+
+    @property
+    def files(self) -> dict[Path, str]:
+        """The format of each file to write."""
+        picture = self.plot.suffix[1:].lower() if self.plot else ""
+        wanted = ((self.plot, picture), (self.csv, "csv"), (self.xlsx, "xlsx"))
+        return {path: format for path, format in wanted if path}
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,10 @@ import contextlib
 import csv
 import io
 import json
+import math
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,14 +16,16 @@ import typer
 
 from saddlepath.client import Problem
 from saddlepath.client.files import ModelInput, read_text
-from saddlepath.errors import counted
+from saddlepath.errors import counted, listing
 from saddlepath.language.text import plain
+from saddlepath.render.round_tables import Periods, forecast_periods, sample_periods
 from service.cli import terminal
 from service.cli.operator import errors_as_messages
 from service.cli.terminal import Cell, heading, number, say, table
 
 Json = Mapping[str, Any]
 _FIRST_ROWS, _LAST_ROWS = 40, 5
+_LATEST_PERIODS, _MOST_TABLES = 5, 12
 
 _CONTEXT = 60
 # The service's hints for these speak of HTTP headers.
@@ -30,7 +33,13 @@ _HINTS = {
     "out_of_time": "Run it again with --job, or without --url.",
     "unauthorized": "Put your key in the environment variable SADDLEPATH_KEY.",
 }
-_OPTIONS = {"free": "--free", "targets": "--target", "grid": "--grid or --draws", "periods": "--periods"}
+_OPTIONS = {
+    "free": "--free",
+    "targets": "--target",
+    "grid": "--grid or --draws",
+    "periods": "--periods",
+    "data": "--data",
+}
 
 
 def report(operation: str, result: Json, series: bool, as_csv: Callable[[], bytes]) -> None:
@@ -44,6 +53,9 @@ def report(operation: str, result: Json, series: bool, as_csv: Callable[[], byte
         "perfect-foresight": lambda: _paths(result, series),
         "calibrate": lambda: _calibration(result),
         "sweep": lambda: _sweep(result, series),
+        "filter": lambda: _filtered(result),
+        "forecast": lambda: _forecast(result),
+        "score": lambda: _score(result),
     }
     if operation in own:
         own[operation]()
@@ -141,10 +153,10 @@ def _periods(series: Json) -> None:
     _abridged(["period", *series], rows)
 
 
-def _abridged(headings: Sequence[str], rows: list[list[Cell]]) -> None:
+def _abridged(headings: Sequence[str], rows: list[list[Cell]], decimals: int | None = None) -> None:
     if len(rows) <= _FIRST_ROWS + 2 * _LAST_ROWS:
-        return table(headings, rows)
-    table(headings, [*rows[:_FIRST_ROWS], ["..."] * len(headings), *rows[-_LAST_ROWS:]])
+        return table(headings, rows, decimals)
+    table(headings, [*rows[:_FIRST_ROWS], ["..."] * len(headings), *rows[-_LAST_ROWS:]], decimals)
     return say(f"{len(rows):,} rows in all; --csv FILE writes every one.")
 
 
@@ -189,6 +201,128 @@ def _sweep(result: Json, series: bool) -> None:
         _abridged(headings, [[*point, status, *values] for point, status, values in points])
     heading("OUTCOMES")
     table(["", "points"], Counter(result["status"]).most_common())
+
+
+def _decimals(series: Iterable[Sequence[float | None]]) -> int | None:
+    """Three decimals, unless they would hide a series."""
+    sizes = [max((abs(value) for value in values if value), default=0.0) for values in series]
+    return None if any(1e-12 < size < 0.02 or size > 1e9 for size in sizes) else 3
+
+
+def _total(parts: Json) -> list[float]:
+    return [sum(values) for values in zip(*parts.values(), strict=True)]
+
+
+def _first_few(by_variable: Json) -> Iterator[tuple[str, Any]]:
+    yield from list(by_variable.items())[:_MOST_TABLES]
+    if len(by_variable) > _MOST_TABLES:
+        say("")
+        say(f"These are the first {_MOST_TABLES} of {len(by_variable)} variables; --variables picks others.")
+
+
+def _filtered(result: Json) -> None:
+    periods, labels = sample_periods(result), result.get("labels", {})
+    heading("SAMPLE")
+    say(f"{counted(result['observations'], 'period')}, {periods.labels[0]} to {periods.labels[-1]}.")
+    say(f"Observed: {listing(result['observed'], 40)}. Start: {result['start']}.")
+    say(f"Log likelihood: {number(result['log_likelihood'])}.")
+    if "log_prior" in result:
+        prior = result["log_prior"]
+        say(f"Log prior: {'the priors rule these values out' if prior is None else number(prior)}.")
+    latest = [str(label) for label in periods.labels[-_LATEST_PERIODS:]]
+    if smoothed := result.get("smoothed"):
+        heading("SMOOTHED", f"the latest periods; {result['units']}")
+        stds = (math.inf if (std := result["smoothed_std"][name][-1]) is None else std for name in smoothed)
+        rows = (
+            [name, *values[-_LATEST_PERIODS:], std, labels.get(name, "")]
+            for (name, values), std in zip(smoothed.items(), stds, strict=True)
+        )
+        table(["", *latest, "its std. dev.", ""], rows, _decimals(smoothed.values()))
+    if shocks := result.get("shocks"):
+        heading("SMOOTHED SHOCKS", "in their own units")
+        rows = ([name, *values[-_LATEST_PERIODS:], labels.get(name, "")] for name, values in shocks.items())
+        table(["", *latest, ""], rows, _decimals(shocks.values()))
+    for name, parts in _first_few(result.get("decomposition") or {}):
+        heading(f"DECOMPOSITION OF {name}", "deviations from the steady state")
+        total = _total(parts)
+        rows = ([part, *values[-_LATEST_PERIODS:]] for part, values in [*parts.items(), ("total", total)])
+        table(["", *latest], rows, _decimals([total]))
+
+
+def _over(periods: Periods, series: Json, decimals: int | None) -> None:
+    rows = zip(periods.labels, *series.values(), strict=True)
+    _abridged([periods.kind, *series], [list(row) for row in rows], decimals)
+
+
+def _forecast(result: Json) -> None:
+    periods = forecast_periods(result)
+    stds = {name: [math.inf if std is None else std for std in row] for name, row in result["std"].items()}
+    decimals = _decimals([*result["mean"].values(), *stds.values()])
+    heading("FORECAST", result["units"])
+    _over(periods, result["mean"], decimals)
+    heading("STANDARD DEVIATIONS")
+    _over(periods, stds, decimals)
+    if rates := result.get("year_on_year"):
+        heading("YEAR ON YEAR")
+        _over(periods, rates["mean"], _decimals(rates["mean"].values()))
+    if (annual := result.get("annual")) and 0 < len(annual["years"]) < len(periods.labels):
+        _annual(annual)
+    if shocks := {name: values for name, values in result["shocks"].items() if any(values)}:
+        heading("SHOCKS", "those that are not zero")
+        moved = max(at for values in shocks.values() for at, value in enumerate(values, 1) if value)
+        shocks = {name: values[:moved] for name, values in shocks.items()}
+        _over(Periods(periods.kind, periods.labels[:moved]), shocks, _decimals(shocks.values()))
+    if plausibility := result.get("plausibility"):
+        _plausibility(plausibility, periods)
+    for name, parts in _first_few(result.get("revision") or {}):
+        heading(f"REVISION OF {name}")
+        causes = {cause.replace("_", " "): values for cause, values in parts.items()}
+        columns = {"last round": result["previous_mean"][name], **causes, "this round": result["mean"][name]}
+        _over(periods, columns, _decimals([result["mean"][name], _total(parts)]))
+
+
+def _annual(annual: Json) -> None:
+    widest = max(annual["bands"], key=float, default=None)
+    heading("ANNUAL AVERAGES", widest and f"with the {100 * float(widest):.10g}% band")
+    rows = []
+    for fan, kind in ((annual, ""), (annual.get("growth") or {}, ", year on year")):
+        for name, means in fan.get("mean", {}).items():
+            edges = [fan["bands"][widest][side][name] for side in ("lower", "upper")] if widest else []
+            written = number if _decimals([means]) is None else "{:z.2f}".format
+            cells = (_with_band(written, *values) for values in zip(means, *edges, strict=True))
+            rows.append([name + kind, *cells])
+    table(["", *annual["years"]], rows)
+
+
+def _with_band(written: Callable[[Any], str], mean: float | None, *edges: float | None) -> str:
+    if mean is None or not edges:
+        return "-" if mean is None else written(mean)
+    return f"{written(mean)} ({'unbounded' if None in edges else ' to '.join(map(written, edges))})"
+
+
+def _plausibility(found: Json, periods: Periods) -> None:
+    largest, when = found["largest"], periods.labels[found["largest"]["period"]]
+    size = largest["size"]
+    say("")
+    say(f"The chance that the controls go as far as the conditions need is {found['p_value']:.2g}.")
+    say(
+        f"The largest is {largest['shock']} in {when if periods.kind == 'date' else f'period {when}'}, "
+        + ("which has no variance." if size is None else f"at {size:.2f} standard deviations.")
+    )
+
+
+def _score(result: Json) -> None:
+    dates = result.get("dates")
+    heading("OUT-OF-SAMPLE FORECASTS")
+    say(
+        counted(result["origins"], "forecast") + (f", made from {dates[0]} to {dates[-1]}." if dates else ".")
+    )
+    for name, methods in result["rmse"].items():
+        heading(f"ERRORS FOR {name}", "root mean squared; the bias is the data less the model's forecast")
+        columns = {method.replace("_", " "): errors for method, errors in methods.items()}
+        columns |= {"bias": result["mean_error"][name]["model"], "forecasts": result["count"][name]}
+        horizons = Periods("ahead", range(1, 1 + len(methods["model"])))
+        _over(horizons, columns, _decimals(methods.values()))
 
 
 @dataclass

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,9 @@ import typer
 
 from saddlepath.client import Client, Job
 from saddlepath.client.files import ModelInput, read_json, read_text
-from saddlepath.errors import Notice
+from saddlepath.data.given import is_reference, located, map_data
+from saddlepath.errors import Notice, listing
+from saddlepath.operations import operation_named
 from service.cli import arguments, reports, terminal
 from service.cli.connect import connect
 from service.cli.options import Invocation, Output
@@ -19,18 +22,25 @@ from service.cli.reports import reporting
 
 Render = Callable[[str], bytes]  # an answer, in the format asked for
 
+_ON_DATA = ("filter", "forecast", "score")
+# Of a forecast's request: what a later round takes from it, and what it must share with that round.
+_INHERITED = ("parameters", "observed", "first", "last", "demean", "start")
+_OF_A_ROUND = ("data", "shocks", "conditions", "annual_conditions", "controls", "anticipated", *_INHERITED)
+_OF_BOTH_ROUNDS = ("model", "log_linear", "data_in_logs", "steady_state", "initial")
+
 
 def run(invocation: Invocation, output: Output) -> None:
     defines = arguments.by_name("--define", "NAME=VALUE", invocation.defines, arguments.macro_value)
     parameters = arguments.by_name("--set", "NAME=VALUE", invocation.overrides, arguments.number)
-    if invocation.detach and (output.plot or output.csv):
-        raise typer.BadParameter("Give --plot and --csv to `saddlepath jobs result`.", param_hint="--detach")
+    if invocation.detach and output.files:
+        advice = "Give --plot, --csv and --xlsx to `saddlepath jobs result`."
+        raise typer.BadParameter(advice, param_hint="--detach")
     with reporting(output.json) as context:
         model_input = context.model_input = ModelInput(invocation.model, defines, invocation.operation)
         fields = _request(invocation, model_input, parameters, output)
         if invocation.detach:
             with connect(invocation.url, None, start=False) as client:
-                job = client.submit(invocation.operation, model_input.fields | fields)
+                job = client.submit(invocation.operation, model_input.request(fields))
                 terminal.warn(map(dataclasses.asdict, model_input.notices))
                 typer.echo(orjson.dumps(job.state()) if output.json else terminal.safe(job.id))
         elif invocation.url:
@@ -38,7 +48,7 @@ def run(invocation: Invocation, output: Output) -> None:
                 attempt = functools.partial(_on_service, client, invocation)
                 model_input.retrying_with_includes(
                     lambda: deliver(
-                        invocation.operation, attempt(model_input.fields | fields), output, model_input
+                        invocation.operation, attempt(model_input.request(fields)), output, model_input
                     )
                 )
         else:
@@ -47,8 +57,9 @@ def run(invocation: Invocation, output: Output) -> None:
             if isinstance(reference := model_input.fields.get("model"), str):
                 with connect(None, None) as client:
                     model_input.fields["model"] = client.model(reference)["source"]
+            fields = map_data(fields, _fetched)
             render = model_input.retrying_with_includes(
-                lambda: compute(invocation.operation, model_input.fields | fields)
+                lambda: compute(invocation.operation, model_input.request(fields))
             )
             deliver(invocation.operation, render, output, model_input)
 
@@ -72,9 +83,64 @@ def _request(
         if written.keys() <= {"parameters", "log_linear"}:
             usual = ["as_in_file"] if "model" in model_input.fields else ["irf", "moments"]
             fields = dict.fromkeys(usual, True) | fields
-        if (output.plot or output.csv) and not fields.get("simulation"):
+        if output.files and not fields.get("simulation"):
             fields.setdefault("irf", {})
+    if invocation.operation in _ON_DATA:
+        fields = _with_data(fields, model_input, output, is_request=bool(written.keys() - {"parameters"}))
     return fields
+
+
+def _with_data(
+    fields: dict[str, Any], model_input: ModelInput, output: Output, is_request: bool
+) -> dict[str, Any]:
+    def protected(data: Any, _: str) -> Any:
+        data = located(data, None)
+        path = data.get("file") if isinstance(data, dict) else data
+        for written in output.files if isinstance(path, Path) and path.exists() else ():
+            if written.exists() and os.path.samefile(written, str(path)):
+                raise typer.BadParameter(f"Writing {written} would overwrite the data: name another file.")
+        return data
+
+    previous = fields.get("previous")
+    path = located(previous.get("data"), None) if isinstance(previous, dict) else None
+    if isinstance(previous, dict) and isinstance(path, Path) and path.suffix.lower() == ".json":
+        content = read_json(path, model_input.notices)
+        # A file of data has only lists.
+        if not all(isinstance(value, list) for value in content.values()):
+            given = {name: value for name, value in previous.items() if name != "data"}
+            last_round = _last_round(content, path, model_input.fields | fields, model_input.notices)
+            fields = fields | {"previous": last_round | given}
+    model = model_input.fields.get("model")
+    may_name_data = not is_request and (isinstance(model, str) or "mod" in (model or ()))
+    if may_name_data and not fields.keys() & {"data", "initial"}:
+        fields = {"as_in_file": True} | fields
+    return map_data(fields, protected)
+
+
+def _last_round(
+    request: Mapping[str, Any], path: Path, current: Mapping[str, Any], notices: list[Notice]
+) -> dict[str, Any]:
+    """A forecast's request as the `previous` of the next. A misspelt field stays, to be refused."""
+    differing = [
+        name for name in _OF_BOTH_ROUNDS if request.get(name, current.get(name)) != current.get(name)
+    ]
+    differing += [
+        name for name in (*_INHERITED, *_OF_BOTH_ROUNDS[1:]) if current.get(name) and not request.get(name)
+    ]
+    if differing:
+        names = listing(map(repr, dict.fromkeys(differing)))
+        message = f"The last round is computed with this round's {names}, and not as in {path}."
+        notices.append(Notice("without_effect", message))
+    known = {"model", *operation_named("forecast").fields}
+    return {name: value for name, value in request.items() if name in _OF_A_ROUND or name not in known}
+
+
+def _fetched(data: Any, _: str) -> Any:
+    """Stored data, from the service that holds them."""
+    if not is_reference(data):
+        return data
+    with connect(None, None) as client:
+        return client.data(data)["source"]
 
 
 def _given(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -83,8 +149,15 @@ def _given(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _overlaid(under: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
-    both = [name for name in over if isinstance(over[name], dict) and isinstance(under.get(name), dict)]
-    return under | over | {name: under[name] | over[name] for name in both}
+    """Sections are merged, and a flag that only asks for one leaves its fields. Data are replaced whole."""
+    sections = [name for name in over if name != "data" and isinstance(under.get(name), dict)]
+    kept = {name: under[name] for name in sections if over[name] is True}
+    return (
+        under
+        | over
+        | kept
+        | {name: under[name] | over[name] for name in sections if isinstance(over[name], dict)}
+    )
 
 
 def _on_service(client: Client, invocation: Invocation, request: dict[str, Any]) -> Render:
@@ -106,8 +179,7 @@ def deliver(operation: str, render: Render, output: Output, model_input: ModelIn
     result = orjson.loads(body)
     if model_input and model_input.notices:
         body = orjson.dumps(result := model_input.with_warnings(result))
-    files = {output.plot: output.plot.suffix[1:].lower()} if output.plot else {}
-    files |= {output.csv: "csv"} if output.csv else {}
+    files = output.files
     # Files come first, so that a reader who stops early, such as `head`, does not lose them.
     for path, format in files.items():
         path.write_bytes(render(format))

@@ -11,7 +11,7 @@ import typer
 
 from saddlepath.errors import counted, listing, megabytes
 from service.cli import arguments, terminal
-from service.cli.options import Csv, DataDir, Define, Json, Output, Plot, Url
+from service.cli.options import Csv, DataDir, Define, Json, Output, Plot, Url, Xlsx
 
 if TYPE_CHECKING:
     from saddlepath.client import Client
@@ -303,6 +303,7 @@ def job_result(
     id: JobId,
     plot: Plot = None,
     csv: Csv = None,
+    xlsx: Xlsx = None,
     json: Json = False,
     url: Url = None,
     data_dir: DataDir = None,
@@ -312,7 +313,7 @@ def job_result(
 
     with _service(url, data_dir, json, run_jobs=True) as client:
         job = client.job(id)
-        deliver(follow(job), job.render, Output(plot, csv, json))
+        deliver(follow(job), job.render, Output(plot, csv, json, xlsx=xlsx))
 
 
 @jobs.command("cancel")
