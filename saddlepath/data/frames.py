@@ -1,4 +1,4 @@
-"""A pandas frame, or a mapping of arrays, as the JSON columns of a request. No numerical library is loaded."""
+"""A pandas frame, or a mapping of arrays, as the columns of a request. No numerical library is loaded."""
 
 import datetime
 import math
@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from typing import Any
 
+from saddlepath.data.dates import DATE_NAME, YEAR_NAME, readings
 from saddlepath.errors import InvalidRequest, Place
 
 _DATA = Place(field="data")
@@ -39,9 +40,9 @@ def columns_of(frame: Any) -> dict[str, list[Any]]:
             raise InvalidRequest(
                 detail, hint="Align them first, as pandas.DataFrame(series) does.", place=_DATA
             )
-    if not indexed or _holds_dates(columns):
+    if not indexed or "dates" in columns:
         return columns
-    dates = _dates(indexed[0][1])
+    dates = _dates(indexed[0][1], _holds_dates(columns))
     return columns if dates is None else {"dates": dates} | columns
 
 
@@ -50,24 +51,35 @@ def _has_index(values: Any) -> bool:
 
 
 def _holds_dates(columns: Mapping[str, list[Any]]) -> bool:
-    return "dates" in columns
+    """Whether a column gives the dates, so that the index need not."""
+    return any(
+        DATE_NAME.fullmatch(name)
+        or YEAR_NAME.fullmatch(name)
+        or (cells and isinstance(cells[0], str) and readings(cells[0]))
+        for name, cells in columns.items()
+    )
 
 
-def _dates(index: Any) -> list[Any] | None:
-    """None for an index that only numbers the rows."""
+def _dates(index: Any, spare: bool) -> list[Any] | None:
+    """None for an index that only numbers the rows, or that holds no dates and is `spare`."""
     if index.nlevels == 2:  # the year, and the quarter or month
         return [f"{year} {part}" if isinstance(part, str) else f"{year}:{part}" for year, part in index]
     labels = _cells("the index", index)
-    if not all(isinstance(label, int) for label in labels) or not labels:
+    numbered = all(isinstance(label, int) for label in labels)
+    if not labels or (spare and (numbered or not readings(labels[0] or ""))):
+        return None
+    if not numbered:
+        return labels
+    if min(labels) >= 1000:
         return labels
     for before, label in pairwise(labels):
-        if label != before + 1 and labels[0] < 1000:
+        if label != before + 1:
             detail = f"The index goes from {before} to {label}, so rows were dropped or moved."
             hint = (
                 "Keep a row of NaN for a missing period. If the rows are right, use reset_index(drop=True)."
             )
             raise InvalidRequest(detail, hint=hint, place=_DATA)
-    return labels if labels[0] >= 1000 else None
+    return None
 
 
 def _cells(name: str, values: Any) -> list[Any]:

@@ -205,6 +205,17 @@ def plain_statements(code: str) -> list[Statement] | None:
     return statements if plain else None
 
 
+def matlab_statements(code: str, locate: Locate, limits: Limits) -> list[Statement]:
+    """The statements of a script that is all MATLAB, and ends with a line end."""
+    splitter = _Splitter(code, locate, limits)
+    statements: list[Statement] = []
+    while splitter.offset < len(code):
+        for statement in splitter.matlab_line():
+            statements.append(statement)
+            splitter.charge(statement)
+    return statements
+
+
 class _Splitter:
     def __init__(self, text: str, locate: Locate, limits: Limits = DEFAULT_LIMITS) -> None:
         self.text, self.locate, self.offset = text, locate, 0

@@ -8,24 +8,16 @@ from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 from typing import NamedTuple
 
+from saddlepath.data.cells import DECLARED_SEPARATOR, LIKE_A_NUMBER, LONGEST_NUMBER, written_number
 from saddlepath.errors import LimitExceeded
 from saddlepath.language.text import plain
 from saddlepath.language.tokens import NAME
 from schemas.problems import ProblemError
 from workers.tasks import as_problem
 
-_DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[,;\s]*', re.IGNORECASE)
 _PARAMETER = re.compile(rf"(?:stderr )?{NAME}")
-_NUMBER = re.compile(
-    r"(?P<sign>[-+]?)(?P<digits>[0-9.,'’ ]*[0-9][.,]?)(?P<power>[eE][-+]?[0-9]+)?(?P<cent> ?%)?"
-)
-_GROUPED = re.compile(
-    r"(?:[1-9][0-9]{0,2}(?P<mark>[.,'’ ])[0-9]{3}(?:(?P=mark)[0-9]{3})*)(?P<rest>[.,][0-9]*)?"
-)
-_PLAIN = re.compile(r"[0-9]*(?P<mark>[.,])?[0-9]*")
 _MISSING = ("na", "nan", "inf", "null")
 _MOST_TITLE_LINES = 50
-_LONGEST_NUMBER = 400
 _ONLY_NUMBERS = "Each column is a parameter, with a plain number in each row. Remove any other column."
 _WAYS_TO_WRITE = "Save the numbers without thousands separators, and with one kind of decimal mark."
 
@@ -42,7 +34,7 @@ class _Cell(NamedTuple):
 def read_draws(text: str, most: int) -> list[dict[str, float]]:
     """Rows under a header of parameter names. Titles above it, empty rows and row numbers are skipped."""
     lines = plain(text).split("\n")
-    declared = _DECLARED_SEPARATOR.fullmatch(lines[0].lstrip())
+    declared = DECLARED_SEPARATOR.fullmatch(lines[0].lstrip())
     start, separator = _find_header(lines, declared[1] if declared else None)
     names = _split(lines[start], separator, start + 1)
     repeated, count = Counter(filter(None, names)).most_common(1)[0]
@@ -89,7 +81,7 @@ def _find_header(lines: Sequence[str], declared: str | None) -> tuple[int, str |
         cells = [cell for cell in _split(line, separator, index + 1) if cell]
         if cells and all(_PARAMETER.fullmatch(cell) and cell.lower() not in _MISSING for cell in cells):
             found = index, separator
-        elif cells and all(_NUMBER.fullmatch(cell[:_LONGEST_NUMBER]) for cell in cells):
+        elif cells and all(LIKE_A_NUMBER.fullmatch(cell[:LONGEST_NUMBER]) for cell in cells):
             break
     if found is None:
         raise _problem("The draws need a header row of parameter names, and rows of numbers below it.")
@@ -111,18 +103,8 @@ def _cells(names: Sequence[str], texts: Sequence[str], line: int) -> Iterator[_C
 def _cell(text: str, name: str, line: int) -> _Cell:
     if not text:
         raise _problem(f"There is no value for '{name}'.", line)
-    if len(text) <= _LONGEST_NUMBER and (number := _NUMBER.fullmatch(text)):
-        digits, grouped = number["digits"], _GROUPED.fullmatch(number["digits"])
-        simple = _PLAIN.fullmatch(digits)
-        mark = simple["mark"] if simple else None
-        if grouped and not simple and (grouped["rest"] or "x")[0] != grouped["mark"]:
-            mark = {".": ",", ",": "."}.get(grouped["mark"], (grouped["rest"] or "")[:1] or None)
-            digits = digits.replace(grouped["mark"], "")
-        if _PLAIN.fullmatch(digits):
-            power = int((number["power"] or "e0")[1:]) - 2 * bool(number["cent"])
-            value = float(f"{number['sign']}{digits.replace(',', '.')}e{power}")
-            if math.isfinite(value):
-                return _Cell(line, name, text, value, mark, bool(simple and grouped and not number["power"]))
+    if (number := written_number(text)) and math.isfinite(value := number.value(-2 * number.percent)):
+        return _Cell(line, name, text, value, number.mark, number.could_be_thousands)
     raise _problem(f"'{text[:40]}', under '{name}', is not a number.", line, _ONLY_NUMBERS)
 
 
