@@ -9,6 +9,7 @@ from saddlepath.errors import InvalidModel, Notice, NoUniqueSolution, Place, lis
 from saddlepath.model.description import Description, dated
 from saddlepath.model.model import Setting
 from saddlepath.numerics import Array
+from saddlepath.perturbation.news import News, news
 from saddlepath.perturbation.solution import THRESHOLD, Solution
 from saddlepath.perturbation.solver import solve_linear
 from saddlepath.perturbation.structure import Linearization, structure_of, write_out
@@ -51,6 +52,15 @@ def solve_model(
     notices = [*setting.notices, *kink_notices(description), *steady.notices, *solution.notices]
     in_logs = [description.variables[index] for index in logged]
     return Solved(solution, setting.covariance, setting.named_parameters(), steady_state, in_logs, notices)
+
+
+def news_of(
+    setting: Setting, steady: SteadyState, log_linear: bool | Sequence[str], solution: Solution, periods: int
+) -> News:
+    """How the model, whose `solution` this is, answers shocks that are announced up to `periods` ahead."""
+    values = _in_logs(setting, steady, _coefficients(setting, steady), _logged(setting, steady, log_linear))
+    threshold = setting.model.description.threshold or THRESHOLD
+    return news(structure_of(setting.model), values, solution, threshold, periods)
 
 
 def linearize(

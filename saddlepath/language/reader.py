@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from saddlepath.errors import DEFAULT_LIMITS, Limits
+from saddlepath.language.dynare.measurement import read_mod_for_data
 from saddlepath.language.dynare.program import Step, read_program
 from saddlepath.language.dynare.reader import read_mod
 from saddlepath.language.json_model import read_json_model
@@ -19,6 +20,18 @@ def read_model(source: Mapping[str, Any], limits: Limits = DEFAULT_LIMITS) -> Mo
     if "mod" in source:
         return Model(functools.partial(read_mod, source, limits), limits, source=source)
     return Model(lambda _: read_json_model(source, limits), limits, source=source)
+
+
+def for_data(model: Model) -> Model:
+    """The model as it meets data. For a .mod file, that is at its first estimation or calib_smoother."""
+    return model.derived(_for_data)
+
+
+def _for_data(model: Model) -> Model:
+    source, limits = model.source, model.limits
+    if "mod" in source:
+        return Model(functools.partial(read_mod_for_data, source, limits), limits, source=source)
+    return Model(lambda _: read_json_model(source, limits).with_error_sites({}), limits, source=source)
 
 
 def outline(source: Mapping[str, Any], model: Model) -> dict[str, Any]:

@@ -1,11 +1,12 @@
 """One description of a model, whether it came as JSON or as a .mod file. Every `int` is a graph node."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
-from saddlepath.errors import Notice, Place
+from saddlepath.errors import Notice, Place, SaddlepathError
 from saddlepath.model.graph import CURVED, Graph, Node, Unknown
 
 Dated = tuple[str, int]  # a name and its lead, which is negative for a lag
@@ -15,9 +16,21 @@ def dated(name: str, lead: int) -> str:
     return f"{name}({lead:+d})" if lead else name
 
 
+def past(key: str) -> Dated:
+    """A key of a request's `initial`. `k` and `k(-1)` are the value in the period before the first."""
+    match = re.fullmatch(r"\s*(\w+)\s*\(\s*(-\s*0*[1-9]\d{0,8})\s*\)\s*", key)
+    return (match[1], int("".join(match[2].split()))) if match else (key, -1)
+
+
 def std_name(shock: str) -> str:
     """The name under which a request overrides a shock's standard deviation."""
     return f"stderr {shock}"
+
+
+def correlated(name: str) -> tuple[str, str] | None:
+    """The two names in `corr a b`, under which a request overrides a correlation."""
+    kind, *names = name.replace(",", " ").split() or [""]
+    return (names[0], names[1]) if kind == "corr" and len(names) == 2 else None
 
 
 @dataclass(frozen=True)
@@ -103,6 +116,42 @@ class Command:
     notices: Sequence[Notice] = ()
 
 
+class Prior(NamedTuple):
+    """A line of estimated_params. Without a `shape`, it asks for maximum likelihood.
+
+    `values` holds the node of each field that the file fills in: start, lower, upper, mean, std, third,
+    fourth and jump_scale. The third and fourth parameters are the ends of the distribution's support.
+    """
+
+    shape: str | None
+    values: Mapping[str, int]
+
+
+@dataclass(frozen=True)
+class DataCommand:
+    """What a file's first `estimation` or `calib_smoother` asks for, as the `fields` of a request."""
+
+    word: str
+    place: Place
+    fields: Mapping[str, Any]
+    # Why a field cannot be taken from the file. Under "", why the command cannot be followed at all.
+    faults: Mapping[str, SaddlepathError]
+    notices: Sequence[Notice]
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """How the model meets data. Every variable has a measurement error, whose deviation is mostly zero."""
+
+    observed: Sequence[str] = ()
+    deviations: Mapping[str, int] = field(default_factory=dict)
+    covariances: Mapping[tuple[str, str], int] = field(default_factory=dict)
+    trends: Mapping[str, int] = field(default_factory=dict)  # the slope of each
+    groups: Mapping[str, Mapping[str, Sequence[str]]] = field(default_factory=dict)  # by shock_groups block
+    priors: Mapping[str, Prior] = field(default_factory=dict)
+    command: DataCommand | None = None
+
+
 @dataclass(frozen=True)
 class Description:
     """The declarations and equations of a model, with the values that it has at one point of its file."""
@@ -129,6 +178,7 @@ class Description:
     threshold: float | None = None
     experiment: Experiment = Experiment()
     command: Command = Command()
+    measurement: Measurement = Measurement()  # filled in only where the model is read to meet data
     # Values that steered the reading (conditions, sizes). If an override changes one, the file is read again.
     guards: Sequence[tuple[int, float]] = ()
     # Statements that are not run and could have set any parameter.
@@ -181,6 +231,13 @@ class Description:
         """Plain values under a request's overrides."""
         placed = {(name, self.sites[name]): value for name, value in overrides.items()}
         return self.graph.evaluate(nodes, variables, placed, unknowns)
+
+    def with_error_sites(self, own: Mapping[str, int]) -> Self:
+        """The same model, in which a request may set `stderr y` for any variable. `own` are its own values."""
+        graph, names = self.graph, self.declared
+        deviations = {y: graph.add("assigned", (own.get(y, graph.zero),), (std_name(y), 0)) for y in names}
+        sites = {**self.sites, **dict.fromkeys(map(std_name, names), 0)}
+        return replace(self, sites=sites, measurement=replace(self.measurement, deviations=deviations))
 
     def rewritten(self, rewrite: Callable[[list[int]], list[int]]) -> Self:
         """The same model, with `rewrite` applied to the residuals of its dynamic and static equations."""

@@ -4,15 +4,25 @@ import functools
 import math
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
-from saddlepath.errors import DEFAULT_LIMITS, InvalidModel, Limits, NoSteadyState, Notice, listing, positions
+from saddlepath.errors import (
+    DEFAULT_LIMITS,
+    InvalidModel,
+    InvalidRequest,
+    Limits,
+    NoSteadyState,
+    Notice,
+    Place,
+    listing,
+    positions,
+)
 from saddlepath.model.compiled import DynamicEquations, StaticEquations
-from saddlepath.model.description import Description, std_name
+from saddlepath.model.description import Description, correlated, std_name
 from saddlepath.model.transforms.leads_and_lags import canonical_form
 from saddlepath.model.values import (
     UnknownValues,
@@ -42,11 +52,14 @@ class Setting:
     closed_form: Array  # NaN where there is none, and infinite where it has no real value
     covariance: Array
     notices: Sequence[Notice]
+    # The request's `corr a b`. Those of shocks are in the covariance already.
+    correlations: Mapping[str, float] = field(default_factory=dict)
 
     def named_parameters(self) -> dict[str, float]:
         """Every parameter that has a value, and whatever else the request set."""
         named = zip(self.model.parameter_names, self.parameters.tolist(), strict=True)
-        return {**{name: value for name, value in named if math.isfinite(value)}, **self.overrides}
+        finite = {name: value for name, value in named if math.isfinite(value)}
+        return {**finite, **self.overrides, **self.correlations}
 
 
 @dataclass(frozen=True)
@@ -123,6 +136,8 @@ class Model:
         for model in (self, *self._variants):
             if (values := model._values_if_read_alike(overrides)) is not None:
                 return model._setting(overrides, values)
+        if pairs := [name for name in overrides if name not in self.description.sites and correlated(name)]:
+            return self._with_correlations(overrides, pairs)
         if not self.description.guards:
             self._check_names(overrides)
         model = Model(self._read, self.limits, overrides, self.source)
@@ -130,10 +145,33 @@ class Model:
         self._variants.appendleft(model)
         return model._setting(overrides, model._values(overrides))
 
-    def transition_notices(self, overrides: Mapping[str, float]) -> list[Notice]:
+    def transition_notices(self, setting: Setting) -> list[Notice]:
         """The warnings for perfect foresight, which uses more of the file than a first-order solution."""
-        unknown = UnknownValues(self.description, overrides)
+        unknown = UnknownValues(self.description, [*setting.overrides, *setting.correlations])
         return [*self.description.notices, *unknown.check(self._needed, in_transition=True)]
+
+    def _with_correlations(self, overrides: Mapping[str, float], names: Sequence[str]) -> Setting:
+        """Any two shocks may be correlated, and they are too many pairs for each to have a site."""
+        description, rest = self.description, {n: v for n, v in overrides.items() if n not in names}
+        # A file's estimation leaves unknown the correlations that it estimates, under names of their own.
+        sites = {frozenset(pair): name for name in description.sites if (pair := correlated(name))}
+        pairs: dict[frozenset[str], str] = {}
+        for name in names:
+            first, second = correlated(name) or ("", "")
+            errors = description.measurement.deviations
+            known = errors if first in errors else description.shocks
+            positions((first, second), known, "variable" if first in errors else "shock", "parameters")
+            if first == second or pairs.setdefault(frozenset((first, second)), name) != name:
+                detail = f"Give the correlation of two different names once; see '{name}'."
+                raise InvalidRequest(detail, place=Place(field="parameters"))
+            if not -1 <= overrides[name] <= 1:
+                raise InvalidModel(f"'{name}' is {overrides[name]:g}; a correlation lies between -1 and 1.")
+        setting = self.at(
+            rest | {sites[pair]: overrides[pairs[pair]] for pair in pairs.keys() & sites.keys()}
+        )
+        given = {name: overrides[name] for name in names}
+        covariance, idle = with_correlations(setting.covariance, description.shocks, given)
+        return replace(setting, covariance=covariance, correlations=given, notices=[*setting.notices, *idle])
 
     def _check_names(self, overrides: Mapping[str, float]) -> None:
         positions(overrides, self.description.sites, "parameter", "parameters")
@@ -184,6 +222,20 @@ class Model:
             if not 0 <= (abs(value) if signed else value) < _LARGEST_DEVIATION:
                 detail = f"The standard deviation of {shock} is {value:.6g}."
                 raise InvalidModel(detail, hint=f"It must lie between 0 and {_LARGEST_DEVIATION:g}.")
+
+
+def with_correlations(
+    covariance: Array, names: Sequence[str], given: Mapping[str, float]
+) -> tuple[Array, list[Notice]]:
+    """The covariance under those of a request's `corr a b` that are about its `names`, and any warning."""
+    covariance, std, idle = covariance.copy(), np.sqrt(covariance.diagonal()), []
+    for name, value in given.items():
+        if (pair := correlated(name)) and set(pair).issubset(names):
+            first, second = map(names.index, pair)
+            covariance[first, second] = covariance[second, first] = value * std[first] * std[second]
+            idle += [f"'{name}'"] if value and not covariance[first, second] else []
+    message = f"Setting {listing(idle)} has no effect, since one of the two has no variance."
+    return covariance, [Notice("override_without_effect", message)] if idle else []
 
 
 def _plan(description: Description, needed: Mapping[str, int], given: frozenset[str]) -> _Plan:

@@ -184,10 +184,14 @@ def unrun_failure(cause: Unknown) -> Unsupported:
 def needed_values(description: Description) -> dict[str, int]:
     """What must have a value before the model can be solved, by the name that a message gives it."""
     static = [equation.residual for equation in description.static_equations or ()]
+    measurement = description.measurement
+    covariances = {**description.covariances, **measurement.covariances}
     used = {*description.payloads("parameter"), *description.graph.payloads(static, "parameter")}
     return {
         **{name: node for name, node in description.parameters.items() if name in used},
         **{name: description.guesses[name] for name in description.exogenous if name in description.guesses},
         **{std_name(name): node for name, node in description.deviations.items()},
-        **{f"the covariance of {a} and {b}": node for (a, b), node in description.covariances.items()},
+        **{f"the covariance of {a} and {b}": node for (a, b), node in covariances.items()},
+        **{std_name(name): node for name, node in measurement.deviations.items()},
+        **{f"the trend of {name}": node for name, node in measurement.trends.items()},
     }

@@ -63,6 +63,12 @@ class Work:
         # The order of a request's keys must not show in an answer that is cached.
         return self.model().at(dict(sorted(self.request["parameters"].items())))
 
+    def setting_for_data(self, parameters: Mapping[str, float] | None = None) -> "Setting":
+        """The same for the model as it meets data, at the request's parameters or at others."""
+        from saddlepath.language.reader import for_data
+
+        return for_data(self.model()).at(dict(sorted((parameters or self.request["parameters"]).items())))
+
     def table(self, given: Any, field: str = "data") -> "DataTable":
         """Reads the data of a request, which may name stored data or one of the model's files."""
         from saddlepath.data.reader import read_data
@@ -152,6 +158,13 @@ def with_nulls(array: "Array", part: str) -> Any:
     entries = array.astype(object)
     entries[missing] = None
     return entries.tolist()
+
+
+def named_with_nulls(names: Sequence[str], array: "Array") -> Checked:
+    """The columns of an array, with None for what is missing or, being a deviation, is infinite."""
+    columns = array.T.copy()
+    columns[abs(columns) == math.inf] = math.nan
+    return Checked(zip(names, with_nulls(columns, ""), strict=True))
 
 
 def overflow(part: str) -> NotConverged:

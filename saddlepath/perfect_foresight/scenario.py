@@ -1,6 +1,5 @@
 """All that is given in a perfect-foresight problem: the file's experiment, with the request laid over it."""
 
-import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -14,7 +13,7 @@ from saddlepath.errors import (
     listing,
     positions,
 )
-from saddlepath.model.description import dated
+from saddlepath.model.description import dated, past
 from saddlepath.model.model import Setting
 from saddlepath.model.values import UnknownValues
 from saddlepath.perfect_foresight.endpoints import Endpoints
@@ -70,9 +69,7 @@ class Scenario:
         return [self._equations.size + index for index in found]
 
     def _past(self, key: str) -> tuple[str, int]:
-        """`k` and `k(-1)` are the value in the period before the first."""
-        match = re.fullmatch(r"\s*(\w+)\s*\(\s*(-\s*0*[1-9]\d{0,8})\s*\)\s*", key)
-        name, date = (match[1], int("".join(match[2].split()))) if match else (key, -1)
+        name, date = past(key)
         positions([name], [*self._description.declared, *self._description.exogenous], "variable", "initial")
         if not any(other == name and lead <= date for other, lead in self._equations.terms):
             message = f"The initial value of {key} has no effect: no equation holds {dated(name, date)}."

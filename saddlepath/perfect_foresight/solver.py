@@ -65,7 +65,7 @@ def model_paths(
     constants = np.concatenate((scenario.endpoints.terminal, setting.parameters))
     system = Stacked(equations, periods, constants, scenario.endpoints.units())
     notices = [
-        *setting.model.transition_notices(setting.overrides),
+        *setting.model.transition_notices(setting),
         *scenario.endpoints.notices,
         *scenario.notices,
     ]

@@ -16,7 +16,7 @@ from saddlepath.errors import (
     positions,
     select,
 )
-from saddlepath.model.description import dated
+from saddlepath.model.description import dated, past
 from saddlepath.model.model import Setting
 from saddlepath.model.values import UnknownValues
 from saddlepath.numerics import Array
@@ -132,18 +132,45 @@ class Start(NamedTuple):
     notices: Sequence[Notice] = ()
 
 
+def _carriers(setting: Setting, solved: Solved) -> tuple[list[tuple[str, int]], dict[str, float]]:
+    """What each state stands for, dated from the period before the first, and every steady state."""
+    description, structure = setting.model.description, structure_of(setting.model)
+    declared = np.array([*solved.steady_state.values(), *[0.0] * description.hidden])
+    levels = setting.model.static.with_expectations(declared, setting.exogenous, setting.parameters)
+    names = [*description.variables, *description.exogenous]
+    steady = dict(zip(names, [*levels.tolist(), *setting.exogenous.tolist()], strict=True))
+    return [structure.origins[row] for row in structure.state_rows], steady
+
+
+def start_at(setting: Setting, solved: Solved, initial: Mapping[str, float], in_logs: bool = False) -> Start:
+    """From a request's `initial`, with the rest at the steady state. `in_logs` is for logged variables."""
+    description, (carriers, steady) = setting.model.description, _carriers(setting, solved)
+    states, idle, given = np.zeros(len(carriers)), [], set()
+    for key, level in initial.items():
+        (name, date), place = past(key), Place(field=f"initial.{key}")
+        positions([name], [*description.declared, *description.exogenous], "variable", "initial")
+        if (name, date) in given:
+            raise InvalidRequest(f"'initial' gives {dated(name, date)} twice.", place=place)
+        given.add((name, date))
+        if name in solved.logged and not in_logs and level <= 0:
+            raise InvalidRequest(f"{key} is {level:g}, and its log is taken.", place=place)
+        if (name, date + 1) not in carriers:
+            idle.append(key)
+        elif name in solved.logged:
+            logged = level if in_logs else np.log(level)
+            states[carriers.index((name, date + 1))] = logged - np.log(steady[name])
+        else:
+            states[carriers.index((name, date + 1))] = level - steady[name]
+    message = f"The initial value of {listing(idle)} has no effect: the solution has no such state."
+    return Start(states, [Notice("initial_without_effect", message)] if idle else [])
+
+
 def start_of(setting: Setting, solved: Solved) -> Start:
     """As in Dynare, `histval` gives levels, and a state that it leaves out has the level zero."""
     description = setting.model.description
     if description.experiment.history is None:
         return Start()
-    given = _values(setting, solved)
-    declared = np.array([*solved.steady_state.values(), *[0.0] * description.hidden])
-    levels = setting.model.static.with_expectations(declared, setting.exogenous, setting.parameters)
-    names = [*description.variables, *description.exogenous]
-    steady = dict(zip(names, [*levels.tolist(), *setting.exogenous.tolist()], strict=True))
-    structure = structure_of(setting.model)
-    carriers = [structure.origins[row] for row in structure.state_rows]
+    given, (carriers, steady) = _values(setting, solved), _carriers(setting, solved)
     states, at_zero, without_log = np.zeros(len(carriers)), [], []
     for index, (name, period) in enumerate(carriers):
         level = given.get((name, period), 0.0)

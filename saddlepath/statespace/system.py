@@ -28,7 +28,7 @@ _LARGE_STATE = 1e7
 _EXPLAINED = 1e-12
 
 # No unit root has died out after 2^24 periods, and every other root has after 2^40.
-_WITHOUT_UNIT_ROOTS, _AT_MOST = 24, 40
+WITHOUT_UNIT_ROOTS, AT_MOST = 24, 40
 
 
 @dataclass(frozen=True)
@@ -57,11 +57,16 @@ class StateSpace:
         """The same process with independent shocks of unit variance, and with its variables in `units`."""
         A, B, C, D = self.A, self.B @ self.factor, self.C, self.D @ self.factor
         if self.units is not None:
-            variables, states = np.split(self.units[:, None], [len(C)])
-            # Whether a variable loads on a unit root is judged in the model's own units wherever they allow.
-            states = np.where((states > 1) & (states < _LARGE_STATE), 1.0, states)
+            variables, states = self.units[: len(C), None], self.state_units[:, None]
             A, B, C, D = A * (states.T / states), B / states, C * (states.T / variables), D / variables
         return StateSpace(A, B, C, D, np.eye(len(self.shocks)), self.variables, self.shocks)
+
+    @property
+    def state_units(self) -> Array:
+        """Those in which `standardised` measures the states."""
+        states = np.ones(len(self.A)) if self.units is None else self.units[len(self.C) :]
+        # Whether a variable loads on a unit root is judged in the model's own units wherever they allow.
+        return np.where((states > 1) & (states < _LARGE_STATE), 1.0, states)
 
     def units_of(self, rows: Sequence[int]) -> Array:
         return np.ones(len(rows)) if self.units is None else self.units[list(rows)]
@@ -80,21 +85,26 @@ def without_roots(process: StateSpace, unwanted: Callable[[complex], bool]) -> t
     """
     if not process.A.size:
         return process, np.ones(len(process.C), dtype=bool)
+    scale, T, U, count = ordered_schur(process.A, unwanted)
+    B, C = U.T @ (process.B / scale[:, None]), (process.C * scale) @ U
+    rest = replace(process, A=T[count:, count:], B=B[count:], C=C[:, count:])
+    return rest, ~_follows_first_roots(replace(process, A=T, B=B, C=C), count)
+
+
+def ordered_schur(A: Array, first: Callable[[complex], bool]) -> tuple[Array, Array, Array, int]:
+    """A = S U T U' inv(S) as (the diagonal of S, T, U), and how many of T's roots come `first`."""
     # With the identity added, only entries far above 1 are balanced. Otherwise a state whose row or column
     # is all rounding gets a scale like 1e16, and the rotation mixes that into the other states.
-    scale = linalg.lapack.dgebal(np.abs(process.A) + np.eye(len(process.A)), scale=1)[3]
-    A = process.A * (scale / scale[:, None])
+    scale = linalg.lapack.dgebal(np.abs(A) + np.eye(len(A)), scale=1)[3]
     try:
-        T, U, count = linalg.schur(A, sort=lambda real, imag: unwanted(complex(real, imag)))
+        T, U, count = linalg.schur(A * (scale / scale[:, None]), sort=lambda re, im: first(complex(re, im)))
     except linalg.LinAlgError:
         raise NotConverged(
             "The solution has roots so near the unit circle, and one another, that the stationary "
             "variables cannot be told from the others.",
             hint="Impulse responses and simulations do not need that distinction.",
         ) from None
-    B, C = U.T @ (process.B / scale[:, None]), (process.C * scale) @ U
-    rest = replace(process, A=T[count:, count:], B=B[count:], C=C[:, count:])
-    return rest, ~_follows_first_roots(replace(process, A=T, B=B, C=C), count)
+    return scale, T, U, count
 
 
 def _follows_first_roots(process: StateSpace, count: int) -> Array:
@@ -185,10 +195,10 @@ class Stationary:
 
     def __init__(self, process: StateSpace) -> None:
         self.finite = np.ones(len(process.C), dtype=bool)
-        powers = vanishing_squares(process.A, _WITHOUT_UNIT_ROOTS)
+        powers = vanishing_squares(process.A, WITHOUT_UNIT_ROOTS)
         if powers is None:
             process, self.finite = without_roots(process, lambda root: abs(root) >= UNIT_ROOT)
-            powers = vanishing_squares(process.A, _AT_MOST)
+            powers = vanishing_squares(process.A, AT_MOST)
         if powers is None:
             raise NotConverged(
                 "The variance of the states does not converge: the solution is ill-conditioned."

@@ -14,9 +14,12 @@ class DecompositionOptions(RequestModel):
     variables: Maybe[SomeItems[Name]] = Field(None, description="The request's `variables` if left out.")
     by: Scalar[Literal["shock", "observed"]] = "shock"
     groups: Maybe[ByName[SomeItems[Name]]] = Field(
-        None, description="Shocks, or series, that are shown together; the file's shock_groups if left out."
+        None, description="Shocks, or series, that are shown together."
     )
-    shock_groups: Maybe[Name] = Field(None, description="The name of one of the file's shock_groups blocks.")
+    shock_groups: Maybe[Name] = Field(
+        None,
+        description="Take the groups of the file's block of this name; `default` is the one without a name.",
+    )
 
 
 class FilterRequest(SampleRequest):

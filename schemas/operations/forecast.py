@@ -52,8 +52,9 @@ class ForecastRequest(Judgment, SampleRequest):
     )
     initial: Maybe[ByName[Number]] = Field(None, description="Without data: levels before the first period.")
     periods_per_year: Maybe[PositiveCount] = Field(None, description="For years, where there are no dates.")
-    year_on_year: Maybe[ByName[Scalar[Literal["growth", "log", "level"]]]] = Field(
-        None, description="Variables to give as rates, each with what it is: a growth rate, a log or a level."
+    year_on_year: Maybe[ByName[Scalar[Literal["growth", "annualised", "log", "level"]]]] = Field(
+        None,
+        description="Variables to give as rates, each with what it is: a growth rate, an annualised one, a log or a level.",
     )
     previous: Maybe[PreviousRound] = Field(None, description="The last round, to explain the revision.")
 

@@ -1,13 +1,13 @@
 """The priors of a file, and the values that estimation or an optimal simple rule would change."""
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 from saddlepath.errors import counted
 from saddlepath.language.dynare.syntax import check_kind, entries_of, expression, header, read_names
 from saddlepath.language.matlab.evaluator import dynare_evaluator
 from saddlepath.language.matlab.workspace import Workspace
 from saddlepath.language.tokens import Cursor, Token
+from saddlepath.model.description import Prior
 
 _SHAPES = {
     **{f"{shape}_pdf": shape for shape in ("beta", "gamma", "normal", "uniform", "weibull", "inv_gamma2")},
@@ -20,17 +20,6 @@ _AMENDED = {
     "estimated_params_remove": (),
 }
 PRIOR_BLOCKS = frozenset(["estimated_params", *_AMENDED])
-
-
-class Prior(NamedTuple):
-    """A line of estimated_params. Without a `shape`, it asks for maximum likelihood.
-
-    `values` holds the node of each field that the file fills in: start, lower, upper, mean, std, third,
-    fourth and jump_scale. The third and fourth parameters are the ends of the distribution's support.
-    """
-
-    shape: str | None
-    values: Mapping[str, int]
 
 
 class Priors:
@@ -95,12 +84,11 @@ class Priors:
         space, (*kind, last) = self._space, name.split()
         if not kind:
             return space.parameters.get(last)
-        if space.scope.kinds[last] != "shock":
-            return None
+        covariance = space.covariance if space.scope.kinds[last] == "shock" else space.measurement_errors
         if kind == ["stderr"]:
-            return space.covariance.deviation(last)
-        scale = space.graph.apply("mul", *map(space.covariance.deviation, (kind[1], last)))
-        return space.graph.apply("div", space.covariance.entry(kind[1], last), scale)
+            return covariance.deviation(last)
+        scale = space.graph.apply("mul", *map(covariance.deviation, (kind[1], last)))
+        return space.graph.apply("div", covariance.entry(kind[1], last), scale)
 
 
 def _estimated_names(cursor: Cursor) -> tuple[str, list[Token]]:

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from saddlepath.errors import LimitExceeded, Limits, Place, SaddlepathError, Unsupported
-from saddlepath.language.dynare.estimation import PRIOR_BLOCKS, Prior, Priors
+from saddlepath.language.dynare.estimation import PRIOR_BLOCKS, Priors
 from saddlepath.language.dynare.reader import Reading, read_file_with
 from saddlepath.language.dynare.syntax import read_names, read_options
 from saddlepath.language.matlab.flow import ControlFlow, undecided
 from saddlepath.language.matlab.workspace import FileStops
 from saddlepath.language.statements import COMPUTING, ESTIMATORS, RUNS, Statement
 from saddlepath.language.tokens import Token
-from saddlepath.model.description import Description
+from saddlepath.model.description import Description, Prior
 from saddlepath.model.graph import Graph, Unknown
 
 # A step costs this much, and more for what it copies, so that the limit on steps also bounds memory.

@@ -21,6 +21,7 @@ from saddlepath.language.tokens import Cursor, Token
 from saddlepath.model.description import Description, Experiment, PlannedShock
 
 SIMULATED = ("oo_.exo_simul", "oo_.endo_simul")
+MEASUREMENT_ERROR = "the measurement error of"
 _UNTOUCHED = -1
 
 
@@ -37,7 +38,7 @@ class Shocks:
         if "overwrite" in options:
             self.planned = []
             if word == "shocks":
-                space.covariance = Covariance(space.graph)
+                space.covariance, space.measurement_errors = Covariance(space.graph), Covariance(space.graph)
         correlations = []
         for _ in entries_of(cursor):
             space.enter(cursor.token)
@@ -50,10 +51,10 @@ class Shocks:
             else:
                 raise cursor.unexpected("'var' or 'corr'")
         # Dynare sets the deviations first, wherever in the block they stand.
-        for entry in filter(None, correlations):
-            if entry[0] == entry[1]:
-                raise cursor.error(f"'{entry[0]}' cannot be correlated with itself.", cursor.tokens[0])
-            space.covariance.set_correlation(*entry)
+        for covariance, one, other, value in filter(None, correlations):
+            if one == other:
+                raise cursor.error(f"'{one}' cannot be correlated with itself.", cursor.tokens[0])
+            covariance.set_correlation(one, other, value)
 
     def triangle(self, cursor: Cursor) -> None:
         """`Sigma_e = [...]`, the upper or lower triangle of the covariance matrix."""
@@ -76,34 +77,37 @@ class Shocks:
                 self._space.covariance.set_entry(names[at], other, value)
 
     def _var(self, cursor: Cursor, multiplies: bool) -> None:
-        first, covariance = cursor.name(), self._space.covariance
+        first = cursor.name()
         if cursor.token.text in (",", "="):
             if entry := self._pair(cursor, first, cursor.name() if cursor.accept(",") else first):
-                covariance.set_entry(*entry)
+                entry[0].set_entry(*entry[1:])
             return
         cursor.end_statement()
         if cursor.keyword("stderr"):
             deviation = self._evaluator.number(last_expression(cursor))
-            if self._is_shock(cursor, first):
-                covariance.set_deviation(first.text, deviation)
+            self._covariance_of(cursor, first).set_deviation(first.text, deviation)
         elif cursor.keyword("periods"):
             self._path(cursor, check_kind(cursor, self._space.scope, first, EXOGENOUS), multiplies)
         else:
             raise cursor.unexpected("'stderr' or 'periods'")
 
-    def _pair(self, cursor: Cursor, first: Token, second: Token) -> tuple[str, str, int] | None:
+    def _pair(self, cursor: Cursor, first: Token, second: Token) -> tuple[Covariance, str, str, int] | None:
         cursor.expect("=")
         value = self._evaluator.number(last_expression(cursor))
-        stochastic = [self._is_shock(cursor, token) for token in (first, second)]
-        return (first.text, second.text, value) if all(stochastic) else None
+        own, other = (self._covariance_of(cursor, token) for token in (first, second))
+        if own is not other:
+            self._space.skip(f"the covariance of {first.text} and {second.text}")
+            return None
+        return own, first.text, second.text, value
 
-    def _is_shock(self, cursor: Cursor, token: Token) -> bool:
-        """A variance of an endogenous variable is a measurement error, which only estimation uses."""
+    def _covariance_of(self, cursor: Cursor, token: Token) -> Covariance:
+        """A variance of an endogenous variable is a measurement error, which matters only with data."""
         space = self._space
         if space.scope.kinds.get(token.text) == "variable":
-            space.skip(f"the measurement error of {token.text}")
-            return False
-        return bool(check_kind(cursor, space.scope, token, ["shock"]))
+            space.skip(f"{MEASUREMENT_ERROR} {token.text}")
+            return space.measurement_errors
+        check_kind(cursor, space.scope, token, ["shock"])
+        return space.covariance
 
     def _path(self, cursor: Cursor, name: str, multiplies: bool) -> None:
         spans: list[tuple[int, int]] = []

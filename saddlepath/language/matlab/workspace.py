@@ -110,7 +110,7 @@ class Workspace:
         self.functions: set[str] = set()  # those that the file defines
         self.complex_roots: dict[int, complex] = {}  # by the `unknown` leaf that stands for each
         self.trees: dict[tuple[Token, ...], Tree] = {}  # so that a loop parses its body once
-        self.covariance = Covariance(graph)
+        self.covariance, self.measurement_errors = Covariance(graph), Covariance(graph)
         self.sites: dict[str, int] = {}
         self.guards: dict[int, float] = {}
         self.unrun_statements: list[Unknown] = []

@@ -1,0 +1,71 @@
+"""What the filter, the forecast and the score do alike with a request and with their answer."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from saddlepath.errors import InvalidRequest, Notice, Place, listing
+from saddlepath.forecasting.sample import Economy, Options, Scale
+from saddlepath.model.model import Setting
+from saddlepath.numerics import Array
+
+# The fields that say which data the model meets, and how.
+SAMPLE_FIELDS = ("data", "observed", "first", "last", "presample", "demean", "start")
+FIELDS = (*SAMPLE_FIELDS, "log_linear", "data_in_logs", "steady_state", "as_in_file")
+
+
+def options_of(request: Options, setting: Setting) -> tuple[dict[str, Any], list[Notice]]:
+    """The request, with the fields that it leaves to the file's estimation or calib_smoother filled in."""
+    measurement = setting.model.description.measurement
+    given = {name: value for name, value in request.items() if value is not None}
+    if not (command := measurement.command):
+        return given, []
+    where = f"The file's {command.word} on line {command.place.line}"
+    if not request.get("as_in_file"):
+        asked = ("demean", "log_linear", "presample", "start", "last")
+        left = [f"'{name}'" for name in asked if command.fields.get(name) and name not in given]
+        left += ["'first'"] if command.fields["first"] > 1 and "first" not in given else []
+        message = (
+            f"{where} sets {listing(left)}, which this request leaves out. To follow it, set 'as_in_file'."
+        )
+        return given, [Notice("option_skipped", message)] if left and "data" in given else []
+    for name, fault in command.faults.items():
+        if name not in given:
+            raise fault
+    fields, notices = dict(command.fields), list(command.notices)
+    if "initial" in given and "data" not in given:
+        fields = {name: value for name, value in fields.items() if name not in SAMPLE_FIELDS}
+    elif "data" not in fields | given:
+        raise InvalidRequest(f"{where} names no datafile.", hint="Give 'data'.", place=command.place)
+    passed = setting.overrides.keys() | setting.correlations.keys()
+    if command.word == "estimation" and (kept := [name for name in measurement.priors if name not in passed]):
+        message = f"{where} is not run: {listing(kept)} keeps the value that the file gives it before that."
+        notices.append(Notice("not_estimated", message))
+    return fields | given, notices
+
+
+def require_data(options: Options) -> None:
+    if "data" not in options:
+        hint = "Give 'data'."
+        if options.get("as_in_file"):
+            hint += " The file has no estimation or calib_smoother that names any."
+        else:
+            hint += " To take those that the file's estimation or calib_smoother names, set 'as_in_file'."
+        raise InvalidRequest("There are no data.", hint=hint, place=Place(field="data"))
+
+
+def idle_notices(request: Options, names: Sequence[str], why: str) -> list[Notice]:
+    """A warning for those of the fields that the request sets."""
+    idle = [f"'{name}'" for name in names if request.get(name)]
+    return [Notice("without_effect", f"{listing(idle)} has no effect {why}.")] if idle else []
+
+
+def by_name(names: Sequence[str], values: Array) -> dict[str, Array]:
+    """From [period, name]."""
+    return dict(zip(names, np.ascontiguousarray(values.T), strict=True))
+
+
+def centres(economy: Economy, scale: Scale, names: Sequence[str]) -> Mapping[str, float]:
+    chosen, rows = economy.choose(names, "variables")
+    return dict(zip(chosen, scale.shown(scale.centre[rows], rows).tolist(), strict=True))
