@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from saddlepath.errors import check_bounds
-from saddlepath.language.files import from_base64, name_and_files
+from saddlepath.language.files import MOD_SUFFIXES, from_base64, name_and_files
 from schemas.results import Notice
 from schemas.values import (
     ByName,
@@ -130,6 +130,9 @@ class ModFile(RequestModel):
 
     @model_validator(mode="after")
     def _files_in_one_spelling(self) -> "ModFile":
+        if self.name and not self.files and not self.name.lower().endswith(MOD_SUFFIXES):
+            hint = "A model gets its name when it is stored: POST /v1/models?name=NAME."
+            refuse("This is the name of the file, such as 'rbc.mod'.", "name", hint)
         if self.name is not None or self.files:
             files = ((path, from_base64(text, f"files.{path[:200]}")) for path, text in self.files.items())
             with refusing():

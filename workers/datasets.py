@@ -7,7 +7,7 @@ import numpy as np
 import orjson
 
 from saddlepath.data.table import DataTable
-from saddlepath.errors import Notice
+from saddlepath.errors import Notice, listing
 from saddlepath.operations import Operation, Result, Work, labels_and_warnings
 from schemas.data import data_id
 
@@ -32,9 +32,13 @@ def _describe(work: Work) -> Result:
 
 
 def _left_out(table: DataTable) -> list[Notice]:
-    for fault in table.faults.values():
-        raise fault
-    return []
+    """Only numbers are stored, so what is wrong with a series must be said now, and not when it is used."""
+    for name in table.spoiled:
+        raise table.faults[name]
+    if not table.faults:
+        return []
+    names, first = listing(f"'{name[:60]}'" for name in table.faults), next(iter(table.faults.values()))
+    return [Notice("data_left_out", f"The stored data do not have {names}. {first.detail}")]
 
 
 def _table(result: Result) -> Iterable[Sequence[Any]]:

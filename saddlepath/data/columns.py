@@ -14,6 +14,8 @@ from saddlepath.data import dates
 from saddlepath.data.cells import (
     DASHES,
     DATE,
+    FAULTY,
+    NUMBER,
     TEXT,
     Cell,
     Source,
@@ -181,7 +183,14 @@ def table_of(
     if not series:
         raise next(iter(faults.values()), source.error(f"There is no series in {source.name}."))
     notices += _remarks([numbers[name] for name in series], series)
-    return DataTable(series, timeline.start if timeline else None, faults, notices, blamed=source.field)
+    spoiled = [column.name for column in columns if column.name in faults and _holds_numbers(column)]
+    start = timeline.start if timeline else None
+    return DataTable(series, start, faults, notices, blamed=source.field, spoiled=spoiled)
+
+
+def _holds_numbers(column: Column) -> bool:
+    kinds = Counter(map(kind_of, column.cells))
+    return kinds[NUMBER] + kinds[FAULTY] >= max(kinds[TEXT] + kinds[DATE], 1)
 
 
 def _timeline(columns: Sequence[Column], index: Index | None, source: Source) -> Timeline | None:

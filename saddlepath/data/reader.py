@@ -23,9 +23,9 @@ from saddlepath.errors import (
     did_you_mean,
     listing,
 )
+from saddlepath.language.files import DYNARE_SUFFIXES
 from saddlepath.language.text import decode, encoding_notices, parse_json, plain
 
-EXTENSIONS = (".m", ".mat", ".xls", ".xlsx", ".csv")  # those that Dynare tries
 _FILE_KEYS = ("file", "base64", "sheet", "range")
 _ASSIGNMENT = re.compile(
     r"^[ \t]*(?!sep=)[A-Za-z]\w*[ \t]*=[ \t]*(?:\[|[^\n;]*[^\n;,];[ \t]*(?:%.*)?$)", re.MULTILINE
@@ -88,10 +88,12 @@ def _path_of(name: str, files: Mapping[str, bytes], source: Source) -> str:
     def normal(path: str) -> str:
         return posixpath.normpath(path.strip().replace("\\", "/"))
 
-    for endings in (("",), EXTENSIONS):
+    for endings in (("",), DYNARE_SUFFIXES):
         for fold in (str, str.casefold):
             wanted = {fold(normal(name) + ending) for ending in endings}
             found = sorted(path for path in files if fold(normal(path)) in wanted)
+            # A folder on disk lists only its own files, though it has those of any path.
+            found = found or [path for path in sorted(wanted) if fold is str and path in files]
             if len(found) > 1:
                 detail = f"The data file '{name}' could be {listing(found).replace(' and ', ' or ')}."
                 raise source.error(detail, "Give its whole name, with the extension.")

@@ -19,6 +19,9 @@ class DataTable:
     # A MATLAB file's vectors of other lengths, as a table for each. Here they are among the faults.
     others: Sequence["DataTable"] = ()
     blamed: str = "data"  # the request's field
+    spoiled: Sequence[
+        str
+    ] = ()  # those of the faults that are series with a bad cell, and not columns of text
 
     @property
     def rows(self) -> int:

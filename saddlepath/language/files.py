@@ -30,7 +30,8 @@ from saddlepath.language.text import decode, encoding_notices
 
 STEADY_STATE_FILE = "_steadystate.m"
 MOD_SUFFIXES = (".mod", ".dyn")
-DATA_SUFFIXES = (".m", ".mat", ".xls", ".xlsx", ".csv", ".xlsm", ".ods", ".tsv", ".txt", ".dat", ".json")
+DYNARE_SUFFIXES = (".m", ".mat", ".xls", ".xlsx", ".csv")  # those that it tries on a `datafile` without one
+DATA_SUFFIXES = (*DYNARE_SUFFIXES, ".xlsm", ".ods", ".tsv", ".txt", ".dat", ".json")
 
 _ZIP_MARKS = (b"PK\x03\x04", b"PK\x05\x06", b"PK\x07\x08")
 _ENCRYPTED, _NAMED_IN_UTF8 = 0x1, 0x800  # flags of a zip's entry

@@ -2,13 +2,21 @@
 
 import contextlib
 import os
+import posixpath
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from saddlepath.errors import DEFAULT_LIMITS, InvalidRequest, Notice, SaddlepathError
-from saddlepath.language.files import DATA_SUFFIXES, STEADY_STATE_FILE, name_and_files, tidy, unzipped
+from saddlepath.language.files import (
+    DATA_SUFFIXES,
+    DYNARE_SUFFIXES,
+    STEADY_STATE_FILE,
+    name_and_files,
+    tidy,
+    unzipped,
+)
 from saddlepath.language.macro.processor import Expansion
 from saddlepath.language.text import plain, read_file, without_comments
 
@@ -30,19 +38,33 @@ class FilesOnDisk(Mapping[str, bytes]):
         if path not in self:
             raise KeyError(path)
         try:
-            return self.path(path).read_bytes()
+            return self.path(self.spellings(path)[0]).read_bytes()
         except OSError as error:
             raise InvalidRequest(f"Cannot read {self.path(path)}: {error.strerror}.") from None
 
     def __contains__(self, path: object) -> bool:
-        return isinstance(path, str) and os.path.isfile(self.path(path))
+        return isinstance(path, str) and len(self.spellings(path)) == 1
 
     def __iter__(self) -> Iterator[str]:
         """Only those in the folder itself."""
-        return (name for name in sorted(os.listdir(self._folder)) if name in self)
+        return (name for name in sorted(os.listdir(self._folder)) if os.path.isfile(self.path(name)))
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
+
+    def spellings(self, path: str) -> list[str]:
+        """The path if it exists, or else those whose file has that name in another letter case."""
+        if os.path.isfile(self.path(path)):
+            return [path]
+        folder, name = posixpath.split(tidy(path))
+        try:
+            alike = [
+                each for each in os.listdir(self.path(folder)) if tidy(each).casefold() == name.casefold()
+            ]
+        except (OSError, ValueError):
+            return []
+        paths = (posixpath.join(folder, each) for each in sorted(alike))
+        return [each for each in paths if os.path.isfile(self.path(each))]
 
     def path(self, path: str) -> Path:
         return self._folder / path.replace("\\", "/")
@@ -127,7 +149,9 @@ class ModOnDisk:
         """Adds a data file, which may be named without its extension. Says whether anything was added."""
         if (beside := self._beside) is None or os.path.isabs(name := tidy(name)):
             return False
-        found = [name + end for end in ("", *DATA_SUFFIXES) if name + end in beside]
+        found = beside.spellings(name) or [
+            path for end in DYNARE_SUFFIXES for path in beside.spellings(name + end)
+        ]
         if asked_by_service:
             found = [path for path in found if _could_be_data(path) and self._is_own(beside.path(path))]
         if not (new := [path for path in found if path not in self._data]):

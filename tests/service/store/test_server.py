@@ -51,15 +51,21 @@ def test_everything_works_for_a_user_held_to_the_prefix(store, tmp_path, rules, 
         assert (
             client.post("/v1/solve", content=solve_fresh(client).request.content).headers["x-cache"] == "hit"
         )
+        client.post("/v1/data?name=d", json={"y": [1, 2]}).raise_for_status()
         job = submit(client, "solve", simulation(0))
         check_simulation(result(client, job))
         swept = result(client, submit(client, "sweep", sweep_request(120)))
         assert swept.json()["values"][0][0] == pytest.approx(capital(alpha=0.2))
         assert export_store(Settings(redis_url=url), tmp_path / "backup")[MODELS] == 2
-        for path in (f"{job}/result", "/v1/models/m", submit(client, "sweep", sweep_request(10**5))):
+        for path in (
+            f"{job}/result",
+            "/v1/models/m",
+            "/v1/data/d",
+            submit(client, "sweep", sweep_request(10**5)),
+        ):
             client.delete(path).raise_for_status()
         assert import_store(Settings(redis_url=url), tmp_path / "backup").added[MODELS] == 2
-        for path in ("/v1/jobs", "/v1/models", "/v1/audit", "/v1/models/m@1", "/metrics"):
+        for path in ("/v1/jobs", "/v1/models", "/v1/audit", "/v1/models/m@1", "/v1/data/d@1", "/metrics"):
             client.get(path).raise_for_status()
         assert client.get("/v1/models/absent").status_code == 404
         assert service.metric("saddlepath_process_restarts_total") == 0
