@@ -1,4 +1,4 @@
-"""The fields that say which data a model meets, and how. The filter, the forecast and the score share them."""
+"""The fields that say which data a model meets, and how. The filter, forecast and score share them."""
 
 from typing import Annotated, Any, Literal
 
@@ -40,7 +40,7 @@ def _start(value: Any) -> Any:
     value = unboxed(value)
     if value in ("auto", "stationary", "diffuse"):
         return value
-    variance = unboxed(value.get("variance")) if type(value) is dict and len(value) == 1 else None
+    variance = unboxed(value.get("variance")) if type(value) is dict and len(value) == 1 else 0
     if is_number(variance) and variance > 0:
         return value
     return expected("""'auto', 'stationary', 'diffuse' or {"variance": a positive number}""")

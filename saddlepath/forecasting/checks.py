@@ -75,7 +75,7 @@ def _std_of_mean(autocovariances: Array, periods: Array) -> float:
 def _of_trending(sample: Sample, column: int) -> float:
     """The size of a series' surprises against the model's, when it is filtered alone."""
     alone = np.arange(len(sample.rows)) == column
-    recursion, state = Recursion(sample.system, alone), np.zeros(len(sample.system.variance))
+    recursion, state = Recursion(sample.system, alone[None]), np.zeros(len(sample.system.variance))
     seen, surprises = [np.flatnonzero(alone)[:count] for count in (0, 1)], []
     values = sample.deviations[:, column]
     for value in values[int(np.argmax(values == values)) :][:_LAGS].tolist():

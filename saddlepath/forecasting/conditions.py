@@ -175,7 +175,7 @@ class _Conditioning:
         return found
 
     def _responses(self, news: News) -> Array:
-        """Of each variable that has a condition, to each of the controls' values: [period, variable, value]."""
+        """Of each variable with a condition to each of the controls' values: [period, variable, value]."""
         space, rows = self._space, np.unique(self._rows)
         C, of_variables = space.C[rows], news.variables[:, rows]
         state, found = np.zeros((len(space.A), len(self._periods))), []
@@ -241,8 +241,8 @@ class _Conditioning:
             else "which has no variance"
         )
         message = (
-            f"The conditions need shocks that the model finds unlikely (p = {found.p_value:.1g}). The largest "
-            f"is {found.shock} in {self._origin.label(found.period)}, {size}."
+            f"The conditions need shocks that the model finds unlikely (p = {found.p_value:.1g}). The "
+            f"largest is {found.shock} in {self._origin.label(found.period)}, {size}."
         )
         return [Notice("unlikely_conditions", message)]
 
@@ -251,7 +251,7 @@ def _correlation_notices(space: StateSpace, touched: Array) -> list[Notice]:
     if not (others := (space.covariance[touched] != 0).any(axis=0) & ~touched).any():
         return []
     message = (
-        f"{listing(compress(space.shocks, others))} is correlated with a shock that is imposed or is a control. "
-        "It keeps a mean of zero and its own variance all the same."
+        f"{listing(compress(space.shocks, others))} is correlated with a shock that is imposed or is a "
+        "control. It keeps a mean of zero and its own variance all the same."
     )
     return [Notice("correlated_shocks", message)]

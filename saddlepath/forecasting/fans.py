@@ -51,7 +51,7 @@ class Fans:
 def fans_of(
     origin: Origin, judgment: Judgment, path: Path, rows: Array, rates: Mapping[int, str], uncertain: bool
 ) -> Fans:
-    """For the variables at `rows`. `rates` says what kind each variable is whose year-on-year rate is wanted."""
+    """For the variables at `rows`. `rates` has the kind of each one whose year-on-year rate is wanted."""
     calendar, horizon = origin.calendar, len(path.deviations)
     frequency = calendar.frequency if calendar else 1
     passed = calendar.count % frequency if calendar else 0
@@ -172,10 +172,7 @@ class _Loadings:
     def from_period(self, first: int) -> Iterator[Array]:
         """[variable, normal] for each period. It is NaN before what is known."""
         space, errors, (k, width) = self._space, self._errors, self._factor.shape
-        for own in _padded(errors.past, -first):
-            known = np.pad(own, ((0, 0), (0, self.size - self._first)))
-            yield known if -first <= len(errors.past) else np.full(known.shape, np.nan)
-            first += 1
+        yield from _padded(np.pad(errors.past, ((0, 0), (0, 0), (0, self.size - self._first))), -first)
         C, D = space.C[self._rows], space.D[self._rows]
         state = np.pad(errors.state, ((0, 0), (0, self.size - self._first)))
         for period, random in enumerate(self._random):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from saddlepath.data.dates import Period
-from saddlepath.errors import InvalidRequest, Notice, Place, counted, listing, positions
+from saddlepath.errors import InvalidRequest, Notice, Place, listing, positions
 from saddlepath.forecasting.origin import Origin
 from saddlepath.forecasting.sample import Options
 from saddlepath.numerics import Array
@@ -128,7 +128,7 @@ def calendar_of(origin: Origin, field: str) -> Period:
 def horizon_of(judgment: Judgment, given: int | None, default: int) -> int:
     """Unless it is given, the horizon is long enough for the judgment."""
     if given is not None and given < judgment.periods:
-        detail = f"The shocks and conditions cover {counted(judgment.periods, 'period')}, and the forecast {given}."
+        detail = f"The shocks and conditions cover {judgment.periods} periods, and the forecast only {given}."
         hint = f"Set 'periods' to {judgment.periods} or more."
         raise InvalidRequest(detail, hint=hint, place=Place(field="periods"))
     check_horizon(periods := given or max(default, judgment.periods), "periods")

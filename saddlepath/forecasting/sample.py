@@ -244,8 +244,9 @@ def sample_of(economy: Economy, window: Window, options: Options) -> Sample:
     slope[rows] = slopes
     if (wrong := logged & (window.values <= 0)).any():
         period, column = np.argwhere(wrong)[0].tolist()
+        value = window.values[period, column]
         raise InvalidRequest(
-            f"{series[column]} is {window.values[period, column]:g} in {window.label(period)}, and its log is taken.",
+            f"{series[column]} is {value:g} in {window.label(period)}, and its log is taken.",
             hint="If the data are logs already, set 'data_in_logs'.",
             place=Place(field="data"),
         )
@@ -277,7 +278,7 @@ def _measurement(setting: Setting, series: Sequence[str]) -> tuple[Array, Array,
     values = description.evaluate([*nodes, *(measurement.covariances[p] for p in pairs)], setting.overrides)
     std, slopes, covariances = np.split(np.array(values), [len(series), len(nodes)])
     if (std < 0).any():
-        raise InvalidModel(f"The standard deviation of the error in {series[std.argmin()]} is negative.")
+        raise InvalidModel(f"The standard deviation of the error in {series[int(std.argmin())]} is negative.")
     errors = np.diag(np.square(std))
     for pair, value in zip(pairs, covariances, strict=True):
         first, second = map(series.index, pair)

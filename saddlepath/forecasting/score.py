@@ -21,7 +21,7 @@ _SPARE = 3
 class Score(NamedTuple):
     """NaN stands where nothing could be compared."""
 
-    count: Array  # [horizon, series]
+    compared: Array  # [horizon, series]
     rmse: Array  # [method, horizon, series]
     mean_error: Array
 

@@ -233,7 +233,7 @@ class Description:
         return self.graph.evaluate(nodes, variables, placed, unknowns)
 
     def with_error_sites(self, own: Mapping[str, int]) -> Self:
-        """The same model, in which a request may set `stderr y` for any variable. `own` are its own values."""
+        """The same model, in which a request may set `stderr y` for any variable. It has `own` values."""
         graph, names = self.graph, self.declared
         deviations = {y: graph.add("assigned", (own.get(y, graph.zero),), (std_name(y), 0)) for y in names}
         sites = {**self.sites, **dict.fromkeys(map(std_name, names), 0)}

@@ -98,7 +98,9 @@ def _paths(work: Work, sample: Sample, options: Options, names: Sequence[str], r
     law = sample.system.law
     noisy = np.flatnonzero((law.D[sample.rows] != law.E).any(axis=1))
     errors = np.nan_to_num(window.values - scale.levels(fitted, sample.rows, first))
-    result["measurement_errors"] = by_name([window.series[column] for column in noisy], errors[:, noisy])
+    result["measurement_errors"] = by_name(
+        [window.series[column] for column in noisy.tolist()], errors[:, noisy]
+    )
     if asked is not None:
         labels, values = decompose(sample, by, parts, its_rows)
         result["decomposition"] = {name: by_name(labels, values[:, at]) for at, name in enumerate(decomposed)}

@@ -39,7 +39,7 @@ def forecast(work: Work) -> Result:
     names, rows = economy.choose(options.get("variables"), "variables")
     bands = sorted(set(options["bands"]))
     with in_range():
-        origin = _origin(economy, table and window_of(table, economy, options), options)
+        origin = _origin(economy, window_of(table, economy, options) if table else None, options)
         judgment = judgment_of(origin, options)
         periods = horizon_of(judgment, request.get("periods"), options.get("periods", _PERIODS))
         work.check_size(periods * (len(rows) * (7 + 2 * len(bands)) + len(economy.space.shocks)), "periods")
@@ -101,7 +101,7 @@ def _fans(
             },
         }
 
-    result = shown(fans.periods, names) | {"mean": by_name(names, fans.periods.mean)}
+    result: Result = shown(fans.periods, names) | {"mean": by_name(names, fans.periods.mean)}
     if fans.annual:
         result["annual"] = {"years": list(map(str, fans.years)), **shown(fans.annual, names)}
     if fans.year_on_year and fans.annual_growth:
@@ -156,12 +156,12 @@ def _revision(
         economy = origin.economy
         if own.get("parameters"):
             economy = economy_of(work.setting_for_data(options["parameters"] | own["parameters"]), then)
-        window = origin.sample and origin.sample.window
+        window = current = origin.sample.window if origin.sample else None
         if own.keys() & {"data", "observed", "first", "last"}:
             window = window_of(work.table(then["data"], "previous.data"), economy, then, "previous.")
         with in_range():
             is_alike = economy is origin.economy and not own.keys() & {"start", "demean"}
-            is_same = is_alike and window is (origin.sample and origin.sample.window)
+            is_same = is_alike and window is current
             old = origin if is_same else _origin(economy, window, then)
             updated = old if is_alike else _origin(origin.economy, window, options)
             judgment = judgment_of(old, then, "previous.")

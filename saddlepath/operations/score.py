@@ -34,7 +34,7 @@ def score_model(work: Work) -> Result:
         found = score(sample, first, request["periods"], request["lags"], bool(options.get("demean")))
         notices += [*sample.notices, *filter_notices(sample, sample.rows), *scale_notices(sample)]
     notices += idle_notices(request, ["presample"], "on a score: use 'first_origin'")
-    if lacking := list(compress(window.series, np.isnan(found.rmse).any(axis=(0, 1)))):
+    if lacking := list(compress(window.series, np.isnan(found.rmse).sum(axis=(0, 1)))):
         message = f"The data of {listing(lacking)} are too few, or have too many holes, for every comparison."
         notices.append(Notice("score_incomplete", message))
 
@@ -46,7 +46,7 @@ def score_model(work: Work) -> Result:
     return {
         "origins": origins,
         "dates": window.dates(first, origins),
-        "count": dict(zip(window.series, found.count.T.tolist(), strict=True)),
+        "count": dict(zip(window.series, found.compared.T.tolist(), strict=True)),
         "rmse": by_series(found.rmse),
         "mean_error": by_series(found.mean_error),
         "steady_state": centres(economy, sample.scale, window.series),

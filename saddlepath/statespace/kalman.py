@@ -63,8 +63,9 @@ class Gain(NamedTuple):
 class Recursion:
     """The variance of the state's prediction, as it moves from one period to the next."""
 
-    def __init__(self, system: ObservedSystem, ever_seen: Array) -> None:
-        self._system, self._ever_seen, self._first = system, ever_seen, True
+    def __init__(self, system: ObservedSystem, present: Array) -> None:
+        """`present` is [period, series], and says which values the data have."""
+        self._system, self._ever_seen, self._first = system, np.flatnonzero(present.any(axis=0)), True
         self.P = system.variance
         self._repeated: Gain | None = None
         self._peak = self.P.diagonal()
@@ -156,10 +157,9 @@ class Recursion:
     def _explained(self, seen: Array, position: int) -> SingularData:
         name = self._system.series[seen[position]]
         detail = f"In the model, {name} follows exactly from the other series and from earlier periods."
-        everything = np.flatnonzero(self._ever_seen)
         return (
             tied_series(self._system, seen)
-            or tied_series(self._system, everything)
+            or tied_series(self._system, self._ever_seen)
             or singular([name], detail)
         )
 
@@ -235,8 +235,7 @@ class Gains:
 
 
 def gains_for(system: ObservedSystem, present: Array) -> Gains:
-    """`present` is [period, series], and says which values the data have."""
-    recursion = Recursion(system, present.any(axis=0))
+    recursion = Recursion(system, present)
     periods = [recursion.advance(seen) for seen in patterns(present)]
     recursion.check_resolved()
     return Gains(system, periods, recursion.P, recursion.unseen)

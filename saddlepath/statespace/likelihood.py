@@ -1,8 +1,8 @@
 """The likelihood alone, by the augmented steady-state Kalman filter (Huber, 2022).
 
-At a fixed point V of the variance the gain is constant, so the predictions are a linear recursion, which takes
-log2(T) matrix products. The true first variance P differs by G = P - V, and that is corrected exactly. With
-the standardised surprises v, their response O to the first state, S = O'O and s = O'v:
+At a fixed point V of the variance the gain is constant, so the predictions are a linear recursion, which
+takes log2(T) matrix products. The true first variance P differs by G = P - V, and that is corrected exactly.
+With the standardised surprises v, their response O to the first state, S = O'O and s = O'v:
 
     -2 log L = T (p log 2 pi + log det F) + v'v + log det(I + G S) - s' inv(I + G S) G s.
 
@@ -47,7 +47,7 @@ class Likelihood(NamedTuple):
 def log_likelihood(system: ObservedSystem, data: Array, presample: int = 0) -> Likelihood:
     """`data` is [period, series], in deviations, with NaN where a value is missing."""
     present = data == data
-    recursion, periods = Recursion(system, present.any(axis=0)), len(data)
+    recursion, periods = Recursion(system, present), len(data)
     gaps = np.append(np.flatnonzero(~present.all(axis=1)), periods)
     steady = _steady_filter(system, min(periods, _LONGEST)) if len(gaps) <= periods - _SHORTEST else None
     state, total, least, period = np.zeros(len(system.variance)), 0.0, 1.0, 0

@@ -98,7 +98,7 @@ def observe(
         return ObservedSystem(law, law, _variance(powers, law.B), None, series, system.variables)
     variance, unit_roots = _split_at_unit_roots(system, law, rows)
     if unit_roots and start == "stationary":
-        names = compress(system.variables, unit_roots.variables.any(axis=1))
+        names = compress(system.variables, row_norms(unit_roots.variables))
         raise InvalidRequest(
             f"A unit root leaves {listing(names) or 'the model'} without a stationary distribution.",
             hint="Leave 'start' out, or set it to 'diffuse'.",

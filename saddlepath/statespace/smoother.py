@@ -84,7 +84,7 @@ class Estimates(NamedTuple):
 
 
 def estimates(gains: Gains, predictions: Predictions, rows: Array) -> Estimates:
-    """The filter's view of the variables at `rows`, for the first set of data, and each view's uncertainty."""
+    """The filter's view of the variables at `rows`, for the first set of data, and the uncertainties."""
     found = Estimates(*np.empty((5, len(gains.periods), len(rows))))
     n, unseen = len(gains.last_variance), gains.unseen.shape[1]
     roots = gains.system.unit_roots
@@ -143,7 +143,7 @@ class _View:
 
 
 class _UnknownStart(NamedTuple):
-    """Given all the data, the unknown d has this `variance`, and the covariance X P with the state's error."""
+    """Given all the data, d has this `variance`, and the covariance X P with the state's error."""
 
     X: Array
     variance: Array

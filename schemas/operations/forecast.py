@@ -54,7 +54,7 @@ class ForecastRequest(Judgment, SampleRequest):
     periods_per_year: Maybe[PositiveCount] = Field(None, description="For years, where there are no dates.")
     year_on_year: Maybe[ByName[Scalar[Literal["growth", "annualised", "log", "level"]]]] = Field(
         None,
-        description="Variables to give as rates, each with what it is: a growth rate, an annualised one, a log or a level.",
+        description="Variables to give as rates, each with the kind of number that it is.",
     )
     previous: Maybe[PreviousRound] = Field(None, description="The last round, to explain the revision.")
 
