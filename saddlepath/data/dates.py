@@ -209,7 +209,7 @@ def _of_number(number: float) -> _Readings:
     elif number == whole:
         if len(digits) == 8:
             return _day(digits[:4], int(digits[4:6]), int(digits[6:]))
-        if len(digits) < 7 and 1500 <= int(digits[:4]) < 2200:
+        if len(digits) < 7 and 1900 <= int(digits[:4]) < 2200:
             found |= _numbered(digits[:4], digits[4:], iso=True)
         if whole < 80_000 or 650_000 < whole < 800_000:
             day = datetime.date.fromordinal(whole + (_SPREADSHEET_ZERO if whole < 80_000 else _MATLAB_ZERO))

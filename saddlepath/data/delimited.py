@@ -61,21 +61,28 @@ def _separator(sample: Sequence[str]) -> str:
         return next(_rows([line], separator), [])
 
     def score(separator: str) -> int:
-        total = 0
+        total = uncut = 0
         for line in sample:
             cells = split(line, separator)
             kinds = [kind_of(cell) for cell in cells if _DIGIT.search(cell)]
+            uncut += bool(kinds) * (1 if len(cells) == 1 else -1)
             # Words that spaces cut out of a title or a comment say nothing.
             if separator != " " or 2 * len(kinds) >= len(cells):
                 total += len(kinds) - 2 * (kinds.count(TEXT) + kinds.count(FAULTY))
-        return total
+        return -len(sample) if separator == " " and uncut > 0 else total
 
     best = max(_SEPARATORS, key=score)
+    # Splitting at all white space would lose the empty cells between tabs.
+    tabbed = ["\t" in line for line in sample if sum(bool(_DIGIT.search(word)) for word in line.split()) > 1]
+    if best == " " and 2 * sum(tabbed) > len(tabbed) and score("\t") > 0:
+        return "\t"
     whole = "".join(kind_of(line.strip().strip('"')) for line in sample)
     if best in (",", " ") and 0 < (first := len(whole) - len(whole.lstrip(TEXT))) < len(whole):
         # Under a single name, 0,5 is one number.
         body = whole[first:].rstrip(TEXT)
-        if len(split(sample[first - 1], best)) == 1 and 10 * body.count(TEXT) <= len(body):
+        if len(split(sample[first - 1], best)) == 1 and 10 * (body.count(TEXT) + body.count(FAULTY)) <= len(
+            body
+        ):
             return ""
     return best
 

@@ -88,7 +88,7 @@ def _cells(name: str, values: Any) -> list[Any]:
         if max(shape) != math.prod(shape):
             raise InvalidRequest(f"'{name}' is a matrix, not one series.", place=_DATA)
         values = values.reshape(-1)
-    if not _has_index(values) and getattr(getattr(values, "dtype", None), "kind", "") == "M":
+    if type(values).__module__.startswith("numpy") and values.dtype.kind == "M":
         values = values.astype("datetime64[D]")  # finer units would come out as integers
     items = values.tolist() if hasattr(values, "tolist") else values
     many = isinstance(items, Iterable) and not isinstance(items, str)
@@ -102,6 +102,8 @@ def _cell(value: Any) -> Any:
         return value.isoformat()[:10]
     if isinstance(value, str):
         return value
+    if isinstance(value, complex):
+        return str(value)
     if hasattr(value, "__index__"):
         return int(value)
     try:

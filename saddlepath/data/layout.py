@@ -38,6 +38,7 @@ _UNIT = re.compile(
 )
 _SUMMARY = re.compile(r"(total|sum|mean|average|avg|median|std|st\.? ?dev|min|max)\b.*", re.IGNORECASE)
 _COMMENT = re.compile(r"(?:[#%]|//)\s*")
+_NUMBER_IN_WORDS = re.compile(r"(?:[^\s:]+ )?\W?\d+\W\d+(?: ?\S+)?|\W?inf(?:inity)?", re.IGNORECASE)
 _QUARTER = re.compile(r"Q[1-4]")
 _MOST_NUMBERS_IN_TITLES = 2  # rows
 
@@ -63,7 +64,8 @@ class Layout:
         down = ["".join(column) for column in zip(*self._kinds, strict=True)]
         self._header = _find_header(self._rows, self._kinds, down)
         dates_across = self._has_dates_across(down)
-        if dates_across or not self._header or self._header.share < 1:
+        # Between spaces, a header that falls short of the numbers is more likely a misfit than a title.
+        if dates_across or not self._header or (self._header.share < 1 and grid.separator != " "):
             turned = list(zip(*self._rows, strict=True))
             other = _find_header(turned, down, self._kinds)
             if other and (dates_across or not self._header or other.share > self._header.share):
@@ -89,6 +91,8 @@ class Layout:
         names = [shown(cell) if not isinstance(cell, str) else cell for cell in self._rows[header]]
         if self._grid.separator is not None and not self._turned:
             names = self._aligned(names, header)
+        if self._turned:  # titles and notes stand where the names do
+            names = [name if at in numeric else "" for at, name in enumerate(names)]
         below = [row for row in range(header + 1, len(self._rows)) if self._rows[row] != self._rows[header]]
         found = [row for row in below if count_values(self._kinds[row])]
         index = find_index(self._columns(names, found), guess=True)
@@ -171,7 +175,7 @@ class Layout:
         filled = [row for row in rows if self._of(row, series).strip(EMPTY)]
         units = []
         while filled and not self._of(filled[0], series).strip(EMPTY + TEXT + MISSING):
-            if TEXT not in self._of(filled[0], series):
+            if TEXT not in self._of(filled[0], series) or self._hides_a_number(filled[0], series):
                 break
             units.append(filled.pop(0))
         notes = []
@@ -216,7 +220,12 @@ class Layout:
         first = next(at for at, kind in enumerate(self._kinds[row]) if kind != EMPTY)
         text = str(self._rows[row][first]) if self._kinds[row][first] == TEXT else ""
         is_sentence = first in series and re.search(r"[^\W\d]{3}.*[ :]|[ :].*[^\W\d]{3}", text[:200])
-        return not count_values(kinds) or bool(is_sentence or _SUMMARY.fullmatch(text))
+        if not count_values(kinds):
+            return not self._hides_a_number(row, series)
+        return bool(is_sentence or _SUMMARY.fullmatch(text))
+
+    def _hides_a_number(self, row: int, series: Sequence[int]) -> bool:
+        return any(_NUMBER_IN_WORDS.fullmatch(str(self._rows[row][column])[:100]) for column in series)
 
     def _may_be_data(self, row: int, series: Sequence[int], last: int) -> bool:
         words = "".join(str(self._rows[row][column]) for column in series)
@@ -278,12 +287,12 @@ class Layout:
                 detail = f"Row {line + 1} of {self._source.name} has {counted(length, 'cell')}, not {width}."
                 hint = {
                     ",": "With decimal commas or thousands separators, separate the cells with semicolons.",
-                    " ": "Where spaces separate the cells, write NA for a missing value, and no space in a name.",
+                    " ": "Between spaces, write NA for a missing value, and put a name with spaces in quotes.",
                 }.get(separator or "", "Give each series a name, and each row one cell for each name.")
                 raise self._source.error(detail, hint)
         if short := [str(line + 1) for line, length in lengths.items() if length < needed]:
-            message = f"In {self._source.name}, row{'s' * (len(short) > 1)} {listing(short)} "
-            message += f"{'have' if short[1:] else 'has'} too few cells. The last were read as missing."
+            rows_have = f"Rows {listing(short)} have" if short[1:] else f"Row {short[0]} has"
+            message = f"{rows_have} too few cells in {self._source.name}. The last were read as missing."
             self._notices.append(Notice("missing_assumed", message))
 
     def _of_line(self, column: int, rows: Sequence[int]) -> str:

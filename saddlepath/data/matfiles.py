@@ -44,8 +44,20 @@ def is_mat(content: bytes) -> bool:
     if content[124:128] in (b"\0\1IM", b"\1\0MI"):
         return True
     # Version 4 has no mark, but starts with the five small numbers that describe a matrix.
-    kind, _, _, imaginary, name = struct.unpack("<5I", content[:20].ljust(20, b"\0"))
-    return kind < 53 and imaginary < 2 and 1 < name < 65 and content[19 + name : 20 + name] == b"\0"
+    kind, _, _, imaginary, name = struct.unpack(
+        _order_of_version_4(content) + "5I", content[:20].ljust(20, b"\0")
+    )
+    return (
+        kind % 1000 < 53
+        and kind < 2000
+        and imaginary < 2
+        and 1 < name < 65
+        and content[19 + name : 20 + name] == b"\0"
+    )
+
+
+def _order_of_version_4(content: bytes) -> str:
+    return ">" if content[:2] == b"\0\0" and content[2:4] > b"\0\0" else "<"
 
 
 def read_mat(content: bytes, source: Source) -> DataTable:
@@ -140,13 +152,13 @@ class _MatFile:
 
 def _version_4(content: bytes, source: Source) -> dict[str, Variable]:
     found: dict[str, Variable] = {}
-    at = 0
+    at, order = 0, _order_of_version_4(content)
     while at < len(content):
-        kind, rows, columns, imaginary, length = struct.unpack_from("<5I", content, at)
+        kind, rows, columns, imaginary, length = struct.unpack_from(order + "5I", content, at)
         name, at = content[at + 20 : at + 19 + length].decode("latin-1"), at + 20 + length
         source.check_cells(rows * columns)
         values = np.frombuffer(
-            content, "<" + ("f8", "f4", "i4", "i2", "u2", "u1")[kind // 10], rows * columns, at
+            content, order + ("f8", "f4", "i4", "i2", "u2", "u1")[kind % 1000 // 10], rows * columns, at
         )
         at += values.nbytes * (2 if imaginary else 1)
         if kind % 10 == 1 and rows == 1:
@@ -177,6 +189,7 @@ def read_octave_text(text: str, source: Source) -> DataTable:
 def _octave_value(record: str, following: Iterator[str], source: Source) -> tuple[str, Variable | None]:
     """The members of a cell array or a structure are the records that follow it."""
     name, _, rest = record.partition("\n")
+    name = name.strip()
     facts = dict(re.findall(r"^[#%] (\w+): (.*)", rest, re.MULTILINE))
     lines = [line for line in rest.split("\n") if line.strip() and line[0] not in "#%"]
     kind = facts["type"].removeprefix("global ").strip()
