@@ -101,7 +101,7 @@ def _kind_of_define(value: Any) -> str | None:
     return {bool: "<flag>", int: "<number>", float: "<number>", str: "<text>"}.get(type(value))
 
 
-FileText = Annotated[str, BeforeValidator(_joined)]
+FileText = Annotated[str, BeforeValidator(_joined, json_schema_input_type=str | list[str])]
 _DefinedScalar = (
     Annotated[Flag, Tag("<flag>")] | Annotated[Number, Tag("<number>")] | Annotated[Text, Tag("<text>")]
 )

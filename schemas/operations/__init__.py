@@ -28,7 +28,7 @@ class Declaration:
     always_job: bool = False
     # A .mod file may be the whole body, and then stands for a request with these fields. None refuses it.
     fields_for_mod_file: Mapping[str, Any] | None = field(default_factory=dict)
-    mod_example: str = "lizarazu_nk.mod"
+    mod_example: str | None = "lizarazu_nk.mod"  # None if the file needs data beside it, and so a zip
     takes_table_of_draws: bool = False  # as the text of `draws`, or as the whole body
     caches_solution: bool = False
     # The answer lists names in the order in which these fields give them, so the cache must heed that order.

@@ -60,4 +60,5 @@ OPERATION = Declaration(
     FilterRequest,
     FilterResult,
     fields_for_mod_file={"as_in_file": True},
+    mod_example=None,
 )

@@ -33,4 +33,5 @@ OPERATION = Declaration(
     ScoreRequest,
     ScoreResult,
     fields_for_mod_file={"as_in_file": True},
+    mod_example=None,
 )

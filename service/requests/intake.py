@@ -131,8 +131,10 @@ def _read_data_to_store(body: bytes, query: Mapping[str, str]) -> ParsedRequest:
     except InvalidRequest:
         text = None
     if text is None or not _JSON_START.match(text):
-        if text is not None:
-            _check_is_content(text)
+        _check_is_content(body[:1000].decode("latin-1") if text is None else text)
+        if text is not None and is_reference(text) and "=" not in text:
+            hint = "curl -d drops a file's line ends: send it as --data-binary @FILE."
+            raise Unreadable("The table is all on one line.", hint=hint)
         data = {"base64": to_base64(body), **options}
     else:
         data = parse_json(text)

@@ -128,11 +128,11 @@ def _in_formats(response: Json, formats: Iterable[str]) -> Json:
     }
 
 
-def _mod_body(file: str) -> Json:
-    example = examples()[file].read_text("utf-8")
-    schema = {**_TEXT, "description": "The bytes of a .mod file, in any encoding."}
+def _mod_body(file: str | None) -> Json:
     folder = {**_BYTES, "description": "A zip of a .mod file with the files beside it."}
-    return {"text/plain": {"schema": schema, "example": example}, "application/zip": {"schema": folder}}
+    schema = {**_TEXT, "description": "The bytes of a .mod file, in any encoding."}
+    alone = {"text/plain": {"schema": schema, "example": examples()[file].read_text("utf-8")}} if file else {}
+    return alone | {"application/zip": {"schema": folder}}
 
 
 def _main() -> Json:

@@ -121,6 +121,8 @@ def test_a_workbook_is_stored_by_its_sheet_and_range(api):
     check_problem(api.post("/v1/data?sheet=us", json={"y": Y}), 422, "invalid_request")
     for body in ("us.xlsx", "", '{"file": "us.xlsx"}', '{"data": "us"}'):
         assert api.post("/v1/data", content=body).status_code in (400, 422)
+    assert "multipart" in api.post("/v1/data", files={"file": book}).json()["detail"]
+    assert "curl -d" in api.post("/v1/data", content=table().replace("\n", "")).json()["hint"]
 
 
 def test_a_bad_cell_is_never_lost(api):
