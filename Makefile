@@ -34,6 +34,7 @@ lint: .venv/.tools
 # Needs Dynare and Octave. MODELS is a folder of .mod files to measure in place of examples/.
 bench: .venv/.tools
 	$(BIN)/python -m benchmarks.speed $(MODELS) $(ARGS)
+	$(BIN)/python -m benchmarks.forecast_round $(MODELS)
 
 # Without header and annotations, the lock files name no package index.
 COMPILE := $(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --no-header --no-annotate

@@ -29,23 +29,27 @@ def is_installed() -> bool:
     return bool(shutil.which("octave")) and Path(DYNARE, "dynare.m").exists()
 
 
+def run_octave(script: str, folder: str | Path, seconds: float = TIME_LIMIT) -> dict[str, np.ndarray]:
+    """Runs the script in the folder, with Dynare on the path, and reads the measured.mat that it saves."""
+    subprocess.run(
+        ["octave", "--no-gui", "--quiet", "--eval", f"addpath(getenv('DYNARE_PATH')); {script}"],
+        cwd=folder,
+        env={**os.environ, "DYNARE_PATH": DYNARE},
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        timeout=seconds,
+    )
+    return scipy.io.loadmat(str(Path(folder, "measured.mat")))
+
+
 def run_dynare(path: Path) -> DynareRun | None:
     """None if the file, alone in a folder, does not reach a first-order solution."""
     with tempfile.TemporaryDirectory() as folder:
         shutil.copy(path, Path(folder, "timed.mod"))
         shutil.copy(Path(__file__).parent / "octave" / "stoch_simul.m", folder)
-        script = "addpath(getenv('DYNARE_PATH')); dynare timed.mod nograph nolog"
         started = time.time()
         try:
-            subprocess.run(
-                ["octave", "--no-gui", "--quiet", "--eval", script],
-                cwd=folder,
-                env={**os.environ, "DYNARE_PATH": DYNARE},
-                stdin=subprocess.DEVNULL,
-                capture_output=True,
-                timeout=TIME_LIMIT,
-            )
-            saved = scipy.io.loadmat(str(Path(folder, "measured.mat")))
+            saved = run_octave("dynare timed.mod nograph nolog", folder)
         except (subprocess.TimeoutExpired, FileNotFoundError):
             return None
     partition = Partition(*saved["shape"].ravel().astype(int).tolist())
