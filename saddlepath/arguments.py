@@ -186,7 +186,7 @@ _FIELDS: dict[str, dict[str, Check]] = {
         "uncertainty": _one_of("all", "shocks"),
         "initial": _NUMBERS,
         "periods_per_year": _whole(1),
-        "year_on_year": _by_name(_one_of("growth", "log", "level")),
+        "year_on_year": _by_name(_one_of("growth", "annualised", "log", "level")),
         "previous": maybe(_section(_SAMPLE | _JUDGMENT | {"parameters": _NUMBERS}, {"anticipated": False})),
     },
     "score": {"periods": _whole(1), "first_origin": _row_or_date, "lags": _whole(1, _MOST_LAGS)},

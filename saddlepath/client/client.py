@@ -9,6 +9,7 @@ from urllib.parse import quote
 
 import orjson
 
+from saddlepath.arguments import unused_indexes
 from saddlepath.client.connection import Connection, Problem, encoded, problem
 from saddlepath.client.files import ModelInput, ModelLike, read_data
 from saddlepath.errors import Notice, listing, warn
@@ -119,7 +120,10 @@ class Client:
         return Filtered(self._answer("filter", model, _with_data(fields, data)))
 
     def forecast(self, model: ModelLike, data: Any = None, **fields: Any) -> Forecast:
-        return Forecast(self._answer("forecast", model, _with_data(fields, data)))
+        answer = self._answer("forecast", model, _with_data(fields, data))
+        warn(unused := list(unused_indexes(fields, answer["dates"])))
+        answer["warnings"][:0] = map(vars, unused)
+        return Forecast(answer)
 
     def score(self, model: ModelLike, data: Any = None, **fields: Any) -> Score:
         return Score(self._answer("score", model, _with_data(fields, data)))

@@ -35,7 +35,8 @@ class Grid:
         subtitles: bool = False,
     ) -> None:
         rows, width = math.ceil(count / columns), max(columns * size[0], 7.2)
-        self._keys_in_row = max(1, int((width - 0.4) / (0.6 + 0.07 * max(map(len, keys), default=0))))
+        widths, room = [0.6 + 0.07 * len(key) for key in keys], width - 0.4
+        self._keys_in_row = max(1, len(keys) if sum(widths) <= room else int(room / max(widths)))
         self._extra = _SUBTITLE if subtitles else 0
         top = 1.1 + 0.22 * math.ceil(len(keys) / self._keys_in_row) + self._extra
         height = top + 0.1 + rows * size[1]

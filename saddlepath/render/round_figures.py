@@ -62,7 +62,7 @@ def draw_filter(result: Result) -> Figure:
     names, left_out = first_of(sorted(smoothed, key=lambda name: name not in data), _MOST_FANS, "variables")
     legend: Legend = [("data", _key(_DATA))] if names[0] in data else []
     legend += [("smoothed", _key(_MEAN)), *_band_keys(_SMOOTHED_BANDS)]
-    note = f"Given all the data, {_span(periods)}; {result['units']}"
+    note = f"Given all the data, {_span(periods)}; in {result['units']}"
     grid = _grid("Smoothed estimates", note, len(names), legend, [left_out])
     for name in names:
         axes = _panel(grid, labelled(name, result["labels"]), periods)
@@ -85,7 +85,9 @@ def _decomposition(result: Result) -> Figure:
     parts = list(stacks[names[0]])
     own = [part for part in parts if part not in _NEUTRAL_PARTS]
     colours = dict(zip(own, _PART_COLOURS, strict=False)) | _NEUTRAL_PARTS
-    words = {"initial": "initial state", "others": "others"}
+    # A user's own part may be called `initial`. Ours is then in brackets.
+    is_ours = result["decomposed_by"] == "shock" and "(initial)" not in result["decomposition"][names[0]]
+    words = {"initial": "initial state"} if is_ours else {}
     legend: Legend = [
         (words.get(part) or shown(labelled(part, labels), 34), Patch(color=colours[part])) for part in parts
     ]
@@ -136,9 +138,10 @@ def draw_forecast(result: Result) -> Figure:
     legend += [(cause.replace("_", " "), Patch(color=colour)) for cause, colour in colours.items()]
     legend += [("total revision", _key({"color": INK}))] if revision else []
     years = annual.get("years", []) if len(annual.get("years", ())) < len(ahead.labels) else []
+    years = years if ahead.kind == "date" else [f"year {year}" for year in years]
     grid = _grid(
         "Forecast, and its revision since the last round" if revision else "Forecast",
-        f"{_span(ahead).capitalize() if ahead.kind == 'period' else _span(ahead)}; {result['units']}",
+        f"{_span(ahead).capitalize() if ahead.kind == 'period' else _span(ahead)}; in {result['units']}",
         len(names) * (2 if revision else 1) + len(rates),
         legend,
         [left_out, other_rates, _averaged(ahead) if revision else ""],
@@ -226,7 +229,7 @@ def _averages(years: Sequence[str], annual: Result, name: str, inches: float) ->
     form = "z.1f" if 100 <= largest < 1e7 else "z.2f" if 0.1 <= largest < 100 or largest < 1e-10 else ".3g"
     text = "Average"
     for year, mean in known.items():
-        if len(text + (entry := f"   {year}: {mean:{form}}")) > (inches - 0.6) * 17.5:
+        if len(text + (entry := f"   {year}: {mean:{form}}".replace(" -", " −"))) > (inches - 0.6) * 17.5:
             return f"{text} …"
         text += entry
     return text
@@ -238,6 +241,7 @@ def draw_score(result: Result) -> Figure:
     lines = {method.replace("_", " "): {name: rmse[name][method] for name in rmse} for method in methods}
     note = f"Root mean squared errors of {counted(result['origins'], 'forecast')}"
     note += f", made from {_span(Periods('date', dates))}" if dates else ""
+    note += "" if result["units"] == "levels" else f"; in {result['units']}"
     across = "periods ahead", range(1, 1 + len(methods["model"]))
     labels = {name: result["labels"].get(name, "") for name in rmse if name not in lines}
     return draw_panels(Panels("Out-of-sample forecast errors", note, lines, labels, across=across))
@@ -253,7 +257,10 @@ def _grid(
     subtitles: bool = False,
 ) -> Grid:
     columns = 1 if count == 1 else 2 if count <= 4 else 3 if count <= 12 else 4
-    columns, size = layout or (columns, {1: (7.6, 3.6), 2: (4.4, 2.6)}.get(columns, (3.9, 2.3)))
+    columns, size = layout or (
+        columns,
+        {1: (7.6, 3.6), 2: (4.4, 2.6)}.get(columns, (4.3 if subtitles else 3.9, 2.3)),
+    )
     grid = Grid(title, note, count, columns, size, [text for text, _ in legend], footnotes, subtitles)
     grid.legend([handle for _, handle in legend])
     return grid

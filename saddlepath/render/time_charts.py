@@ -62,8 +62,8 @@ def line(axes: Axes, values: Array, first: int = 0, **style: Any) -> None:
 
 def dots(axes: Axes, values: Array, **style: Any) -> None:
     count = len(values)
-    size = {"markersize": 2.8 if count <= 100 else 1.9 if count <= 600 else 0.8}
-    axes.plot(np.arange(count), values, rasterized=count > 600, **style | size)
+    style["markersize"] = 2.8 if count <= 100 else 1.9 if count <= 600 else 0.8
+    axes.plot(np.arange(count), values, rasterized=count > 600, **style)
 
 
 def band_colours(count: int) -> list[str]:

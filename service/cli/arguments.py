@@ -84,8 +84,7 @@ def by_year(option: str, texts: Iterable[str] | None) -> dict[str, dict[str, flo
 
 
 def row_or_date(text: str | None) -> int | str | None:
-    """Four digits stay text, since they may be a year: the data decide."""
-    return int(text) if text and re.fullmatch(r"[0-9]{1,3}|[0-9]{5,9}", text) else text
+    return int(text) if text and re.fullmatch(r"[0-9]{1,9}", text) else text
 
 
 def start(text: str | None) -> str | dict[str, float] | None:

@@ -231,7 +231,7 @@ def _data(data: str | None, sheet: str | None, cells: str | None) -> str | dict[
         return data
     if data is None:
         raise BadParameter("It needs --data.", param_hint="--range" if sheet is None else "--sheet")
-    return {"file": data, "sheet": sheet, "range": cells}
+    return {"file": Path(data), "sheet": sheet, "range": cells}
 
 
 def _sample(
@@ -280,6 +280,9 @@ def filter_(
     group: Annotated[
         list[str] | None, Option(metavar="NAME=A,B", help="Shocks or series to show as one. Repeatable.")
     ] = None,
+    shock_groups: Annotated[
+        str | None, Option(metavar="NAME", help="Use this block of the file; default if it has no name.")
+    ] = None,
     set_: Set = None,
     define: Define = None,
     request: Request = None,
@@ -295,12 +298,13 @@ def filter_(
     Without --data, a .mod file's first estimation or calib_smoother gives the data and the sample.
     """
     groups = arguments.by_name("--group", "NAME=A,B", group, arguments.some_names)
+    parts = {"by": by, "groups": groups, "shock_groups": shock_groups}
     fields = _sample(
         _data(data, sheet, range_), observed, first, last, demean, start, log, data_in_logs, as_in_file
     ) | {
         "presample": presample,
         "variables": arguments.names(variables),
-        "decomposition": {"by": by, "groups": groups} if by or groups else decompose or None,
+        "decomposition": parts if any(parts.values()) else decompose or None,
     }
     _run(
         Invocation("filter", model, set_, define, request, fields, url, job),
@@ -341,7 +345,7 @@ def forecast(
     ] = False,
     year_on_year: Annotated[
         list[str] | None,
-        Option(metavar="NAME=KIND", help="Give the rate of a growth, log or level variable. Repeatable."),
+        Option(metavar="NAME=KIND", help="Give a rate; KIND is growth, annualised, log or level."),
     ] = None,
     bands: Annotated[str | None, Option(metavar="0.68,0.9", help="What each band covers.")] = None,
     uncertainty: Annotated[

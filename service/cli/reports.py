@@ -26,6 +26,7 @@ from service.cli.terminal import Cell, heading, number, say, table
 Json = Mapping[str, Any]
 _FIRST_ROWS, _LAST_ROWS = 40, 5
 _LATEST_PERIODS, _MOST_TABLES = 5, 12
+_ROUNDING = 1e-12
 
 _CONTEXT = 60
 # The service's hints for these speak of HTTP headers.
@@ -33,13 +34,7 @@ _HINTS = {
     "out_of_time": "Run it again with --job, or without --url.",
     "unauthorized": "Put your key in the environment variable SADDLEPATH_KEY.",
 }
-_OPTIONS = {
-    "free": "--free",
-    "targets": "--target",
-    "grid": "--grid or --draws",
-    "periods": "--periods",
-    "data": "--data",
-}
+_OPTIONS = {"free": "--free", "targets": "--target", "grid": "--grid or --draws", "periods": "--periods"}
 
 
 def report(operation: str, result: Json, series: bool, as_csv: Callable[[], bytes]) -> None:
@@ -204,9 +199,10 @@ def _sweep(result: Json, series: bool) -> None:
 
 
 def _decimals(series: Iterable[Sequence[float | None]]) -> int | None:
-    """Three decimals, unless they would hide a series."""
+    """Three decimals, or as many as show two digits of the smallest series."""
     sizes = [max((abs(value) for value in values if value), default=0.0) for values in series]
-    return None if any(1e-12 < size < 0.02 or size > 1e9 for size in sizes) else 3
+    decimals = max([3, *(1 - math.floor(math.log10(size)) for size in sizes if size > _ROUNDING)])
+    return decimals if decimals <= 6 and max(sizes, default=0) < 1e9 else None
 
 
 def _total(parts: Json) -> list[float]:
@@ -231,13 +227,13 @@ def _filtered(result: Json) -> None:
         say(f"Log prior: {'the priors rule these values out' if prior is None else number(prior)}.")
     latest = [str(label) for label in periods.labels[-_LATEST_PERIODS:]]
     if smoothed := result.get("smoothed"):
-        heading("SMOOTHED", f"the latest periods; {result['units']}")
+        heading("SMOOTHED", f"{result['units']}; the std. dev. is of the last period")
         stds = (math.inf if (std := result["smoothed_std"][name][-1]) is None else std for name in smoothed)
         rows = (
             [name, *values[-_LATEST_PERIODS:], std, labels.get(name, "")]
             for (name, values), std in zip(smoothed.items(), stds, strict=True)
         )
-        table(["", *latest, "its std. dev.", ""], rows, _decimals(smoothed.values()))
+        table(["", *latest, "std. dev.", ""], rows, _decimals(smoothed.values()))
     if shocks := result.get("shocks"):
         heading("SMOOTHED SHOCKS", "in their own units")
         rows = ([name, *values[-_LATEST_PERIODS:], labels.get(name, "")] for name, values in shocks.items())
@@ -288,7 +284,8 @@ def _annual(annual: Json) -> None:
     for fan, kind in ((annual, ""), (annual.get("growth") or {}, ", year on year")):
         for name, means in fan.get("mean", {}).items():
             edges = [fan["bands"][widest][side][name] for side in ("lower", "upper")] if widest else []
-            written = number if _decimals([means]) is None else "{:z.2f}".format
+            decimals = _decimals([means])
+            written = number if decimals is None else f"{{:z.{decimals - 1}f}}".format
             cells = (_with_band(written, *values) for values in zip(means, *edges, strict=True))
             rows.append([name + kind, *cells])
     table(["", *annual["years"]], rows)
@@ -304,7 +301,7 @@ def _plausibility(found: Json, periods: Periods) -> None:
     largest, when = found["largest"], periods.labels[found["largest"]["period"]]
     size = largest["size"]
     say("")
-    say(f"The chance that the controls go as far as the conditions need is {found['p_value']:.2g}.")
+    say(f"Shocks as large as the conditions need come with a chance of {found['p_value']:.2g}.")
     say(
         f"The largest is {largest['shock']} in {when if periods.kind == 'date' else f'period {when}'}, "
         + ("which has no variance." if size is None else f"at {size:.2f} standard deviations.")
@@ -314,9 +311,8 @@ def _plausibility(found: Json, periods: Periods) -> None:
 def _score(result: Json) -> None:
     dates = result.get("dates")
     heading("OUT-OF-SAMPLE FORECASTS")
-    say(
-        counted(result["origins"], "forecast") + (f", made from {dates[0]} to {dates[-1]}." if dates else ".")
-    )
+    span = f", made from {dates[0]} to {dates[-1]}" if dates else ""
+    say(f"{counted(result['origins'], 'forecast')}{span}. Errors are in {result['units']}.")
     for name, methods in result["rmse"].items():
         heading(f"ERRORS FOR {name}", "root mean squared; the bias is the data less the model's forecast")
         columns = {method.replace("_", " "): errors for method, errors in methods.items()}

@@ -12,7 +12,7 @@ import typer
 
 from saddlepath.client import Client, Job
 from saddlepath.client.files import ModelInput, read_json, read_text
-from saddlepath.data.given import is_reference, located, map_data
+from saddlepath.data.given import located, map_data
 from saddlepath.errors import Notice, listing
 from saddlepath.operations import operation_named
 from service.cli import arguments, reports, terminal
@@ -23,10 +23,13 @@ from service.cli.reports import reporting
 Render = Callable[[str], bytes]  # an answer, in the format asked for
 
 _ON_DATA = ("filter", "forecast", "score")
-# Of a forecast's request: what a later round takes from it, and what it must share with that round.
-_INHERITED = ("parameters", "observed", "first", "last", "demean", "start")
-_OF_A_ROUND = ("data", "shocks", "conditions", "annual_conditions", "controls", "anticipated", *_INHERITED)
-_OF_BOTH_ROUNDS = ("model", "log_linear", "data_in_logs", "steady_state", "initial")
+# Of a forecast's request: what each round has for itself, what two rounds must share, and what the last round
+# takes from this one if it is silent.
+_SAMPLE = ("observed", "first", "demean", "start")
+_JUDGMENT = ("shocks", "conditions", "annual_conditions", "controls", "anticipated")
+_OF_A_ROUND = ("data", "last", "parameters", *_SAMPLE, *_JUDGMENT)
+_OF_BOTH_ROUNDS = ("model", "log_linear", "data_in_logs", "initial")
+_INHERITED = (*_SAMPLE, *_OF_BOTH_ROUNDS[1:])
 
 
 def run(invocation: Invocation, output: Output) -> None:
@@ -57,7 +60,6 @@ def run(invocation: Invocation, output: Output) -> None:
             if isinstance(reference := model_input.fields.get("model"), str):
                 with connect(None, None) as client:
                     model_input.fields["model"] = client.model(reference)["source"]
-            fields = map_data(fields, _fetched)
             render = model_input.retrying_with_includes(
                 lambda: compute(invocation.operation, model_input.request(fields))
             )
@@ -121,26 +123,16 @@ def _last_round(
     request: Mapping[str, Any], path: Path, current: Mapping[str, Any], notices: list[Notice]
 ) -> dict[str, Any]:
     """A forecast's request as the `previous` of the next. A misspelt field stays, to be refused."""
-    differing = [
-        name for name in _OF_BOTH_ROUNDS if request.get(name, current.get(name)) != current.get(name)
-    ]
-    differing += [
-        name for name in (*_INHERITED, *_OF_BOTH_ROUNDS[1:]) if current.get(name) and not request.get(name)
-    ]
+    differing = [name for name in _OF_BOTH_ROUNDS if name in request and request[name] != current.get(name)]
+    differing += [name for name in _INHERITED if current.get(name) and request.get(name) is None]
+    then, now = (each.get("parameters") or {} for each in (request, current))
+    differing += [name for name in now if name not in then] if isinstance(then, dict) else []
     if differing:
         names = listing(map(repr, dict.fromkeys(differing)))
         message = f"The last round is computed with this round's {names}, and not as in {path}."
         notices.append(Notice("without_effect", message))
     known = {"model", *operation_named("forecast").fields}
     return {name: value for name, value in request.items() if name in _OF_A_ROUND or name not in known}
-
-
-def _fetched(data: Any, _: str) -> Any:
-    """Stored data, from the service that holds them."""
-    if not is_reference(data):
-        return data
-    with connect(None, None) as client:
-        return client.data(data)["source"]
 
 
 def _given(options: Mapping[str, Any]) -> dict[str, Any]:

@@ -23,6 +23,7 @@ _EXPECTED = {
     "string_type": "a string",
     "greater_than": "a number above {gt:g}",
     "greater_than_equal": "at least {ge:g}",
+    "less_than": "a number below {lt:g}",
     "less_than_equal": "at most {le}",
     "literal_error": "{expected}",
     "string_too_long": "at most {max_length} characters",

@@ -5,7 +5,6 @@ import re
 import numpy as np
 import pandas
 import pytest
-from pydantic import ValidationError
 
 from saddlepath.arguments import checked_request, unused_indexes
 from saddlepath.errors import InvalidRequest
@@ -49,7 +48,7 @@ EVERY_FIELD = {
         "uncertainty": "shocks",
         "initial": {"x": 1},
         "periods_per_year": 4,
-        "year_on_year": {"x": "log"},
+        "year_on_year": {kind: kind for kind in ("growth", "annualised", "log", "level")},
         "previous": PREVIOUS,
     },
     "score": SHARED | {"periods": 2, "first_origin": 3, "lags": 24},
@@ -78,7 +77,6 @@ def test_the_fields_and_their_defaults_are_those_of_the_schemas(operation):
 @pytest.mark.parametrize("operation", EVERY_FIELD)
 def test_what_is_taken_means_what_it_means_to_the_service(operation):
     odd = [
-        None,
         True,
         False,
         0,
@@ -101,10 +99,8 @@ def test_what_is_taken_means_what_it_means_to_the_service(operation):
                 request = ours(operation, **{name: value})
             except InvalidRequest:
                 continue
-            try:
-                assert request == the_services(operation, **{name: value}), (name, value)
-            except ValidationError:
-                assert value is None, (name, value)  # in Python it always leaves an argument out
+            assert request == the_services(operation, **{name: value}), (name, value)
+        assert ours(operation, **{name: None}) == ours(operation)
 
 
 def test_arrays_tuples_and_pandas_are_natural_arguments():
