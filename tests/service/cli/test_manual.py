@@ -1,13 +1,15 @@
-"""The commands of the tutorial and of the command line's page do what those pages say."""
+"""The commands of the tutorial, and of the pages on forecasting and the command line, do what those say."""
 
 import contextlib
 import json
+import shlex
 import shutil
 import subprocess
+import sys
 
 import pytest
 
-from tests.manual import EXAMPLES, USUAL_URL, blocks, run_shell, shell_environment, shows
+from tests.manual import EXAMPLES, ROOT, USUAL_URL, blocks, run_shell, shell_environment, shows
 from tests.serving import environment, free_port, wait_for
 
 
@@ -22,21 +24,40 @@ def in_background(command, folder, variables):
     assert process.returncode == 0
 
 
-@pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
-def test_the_tutorial_prints_what_it_says(tmp_path):
+def follow(page, tmp_path):
+    """Does what a reader of the page would do in an empty folder, and gives the last command's outcome."""
     port = free_port()
     variables = environment(tmp_path / "data", port=port, job_workers=0)
     with contextlib.ExitStack() as stack:
-        for language, remark, text in blocks("docs/tutorial.md"):
-            if language == "dynare":
+        for language, remark, text in blocks(page):
+            if language in ("dynare", "json"):
                 (tmp_path / remark).write_text(text)
             elif remark == "background":
                 stack.enter_context(in_background(text, tmp_path, variables))
-            elif language == "sh":
+            elif language in ("sh", "python"):
+                if language == "python":
+                    text = shlex.join([sys.executable, "-W", "error", "-c", text])
+                text = text.replace("PATH/TO/saddlepath", shlex.quote(str(ROOT)))
                 done = run_shell(text.replace(USUAL_URL, f"http://127.0.0.1:{port}"), tmp_path, variables)
                 assert done.returncode == (remark == "fails"), done.stdout
             else:
                 assert shows(done.stdout, text), done.stdout
+    return done
+
+
+needs_curl = pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
+
+
+@needs_curl
+def test_two_forecast_rounds_print_what_their_page_says(tmp_path):
+    follow("docs/forecasting.md", tmp_path)
+    assert all((tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG") for name in ("fan", "revision"))
+    assert "Revision of inflation" in (tmp_path / "january.svg").read_text()
+
+
+@needs_curl
+def test_the_tutorial_prints_what_it_says(tmp_path):
+    done = follow("docs/tutorial.md", tmp_path)
     assert (tmp_path / "irf.png").read_bytes().startswith(b"\x89PNG")
     assert len((tmp_path / "irf.csv").read_text().splitlines()) == 1 + 40
     levels = json.loads(done.stdout.splitlines()[-1])["steady_state"]
