@@ -8,7 +8,6 @@ FOLDER holds Smets_Wouters_2007.mod with its data, at any depth. Without it, an 
 import argparse
 import shutil
 import tempfile
-import time
 import tracemalloc
 import warnings
 from pathlib import Path
@@ -108,9 +107,8 @@ def likelihood(name: str, sample: Sample) -> None:
     print("| Filter | Milliseconds | Times ours | Log likelihood |\n|---|---|---|---|")
     for who, (seconds, value) in rows.items():
         print(f"| {who} | {1e3 * seconds:.2f} | {seconds / times[0]:.1f} | {value:.6f} |")
-    print(
-        f"\nThe target of {TARGET} times statsmodels is {'met' if times[1] >= TARGET * times[0] else 'MISSED'}."
-    )
+    verdict = "met" if times[1] >= TARGET * times[0] else "MISSED"
+    print(f"\nThe target of {TARGET} times statsmodels is {verdict}.")
 
 
 def simulated(sample: Sample, periods: int, missing: float) -> dict[str, np.ndarray]:
@@ -170,8 +168,8 @@ def large_round(folder: Path) -> None:
     print(
         f"\nA round on {len(solved.steady_state)} variables, {len(solved.solution.states)} states, "
         f"{len(solved.solution.shocks)} shocks, {len(names)} series and {QUARTERS} periods takes "
-        f"{smoothing + forecasting:.2f} s:\n{smoothing:.2f} s to smooth and decompose, and {forecasting:.2f} s "
-        "for a conditional forecast. Each solves the model."
+        f"{smoothing + forecasting:.2f} s:\n{smoothing:.2f} s to smooth and decompose, and "
+        f"{forecasting:.2f} s for a conditional forecast. Each solves the model."
     )
     if dynare.is_installed():
         ours = model.filter(data)

@@ -33,7 +33,7 @@ from saddlepath.statespace.observed import Law, ObservedSystem
 _SHORTEST, _LONGEST = 8, 256
 # The correction may cancel the steady filter's sum of squares down to this share, and its responses may
 # grow by this factor, before too many digits are lost.
-_CANCELLED, _GROWTH = 1e-5, 1e3
+_CANCELLED, _GROWTH = 1e-5, 100
 # The shocks must move each series on its own at once by this share, or the fixed point is ill-conditioned.
 _OWN_SHARE = 1e-7
 _DOUBLINGS = 40
@@ -54,7 +54,7 @@ def log_likelihood(system: ObservedSystem, data: Array, presample: int = 0) -> L
     seen: list[Array] = []
     while period < periods:
         if steady and recursion.is_ordinary:
-            end = min(int(gaps[gaps.searchsorted(period)]), period + _LONGEST)
+            end = min(int(gaps[gaps.searchsorted(period)]), period + steady.longest)
             if end - period >= _SHORTEST:
                 block = _Block(steady, state, recursion.P, data[period:end])
                 if (value := block.log_density(max(presample - period, 0))) is not None:
@@ -79,6 +79,7 @@ class _Steady(NamedTuple):
     gain: Gain
     powers: list[Array]  # L', L'^2, L'^4, ...
     responses: Array  # O: W Z L^t for each t, one below the other
+    longest: int  # block
 
 
 def _steady_filter(system: ObservedSystem, periods: int) -> _Steady | None:
@@ -98,18 +99,18 @@ def _steady_filter(system: ObservedSystem, periods: int) -> _Steady | None:
                     return None
         except Singular:
             return None
-        power, p = gain.closed_loop()[0], len(seen)
-        doublings = (periods - 1).bit_length()
-        powers, responses = [], np.empty((p << doublings, len(power)))
-        gain.W.dot(law.Z, responses[:p])
-        for done in (p << step for step in range(doublings)):
-            responses[:done].dot(power, responses[done : 2 * done])
+        power, done = gain.closed_loop()[0], len(seen)
+        powers, responses = [power.T], np.empty((done << (periods - 1).bit_length(), len(power)))
+        gain.W.dot(law.Z, responses[:done])
+        early = responses[: _SHORTEST * len(seen) // 2]
+        while done < len(responses):
+            added = responses[:done].dot(power, responses[done : 2 * done])
+            # Where the data cannot recover the shocks, this filter is explosive, and blocks must be short.
+            if done >= len(early) and not frobenius(added) <= _GROWTH * frobenius(early):
+                break
+            power, done = power.dot(power), 2 * done
             powers.append(power.T)
-            power = power.dot(power)
-        powers.append(power.T)
-        # A model whose shocks the data cannot recover has an explosive filter at this fixed point.
-        early, late = responses[: p * _SHORTEST], responses[-p * _SHORTEST :]
-        return _Steady(gain, powers, responses) if frobenius(late) <= _GROWTH * frobenius(early) else None
+    return _Steady(gain, powers, responses, done // len(seen)) if done >= _SHORTEST * len(seen) else None
 
 
 def _fixed_point(law: Law, at_zero: Gain) -> Array:
