@@ -31,9 +31,8 @@ from saddlepath.statespace.observed import Law, ObservedSystem
 
 # A stretch of complete rows is taken in blocks of these lengths, which keeps the time linear in the sample.
 _SHORTEST, _LONGEST = 8, 256
-# The correction may cancel the steady filter's sum of squares down to this share, and its responses may
-# grow by this factor, before too many digits are lost.
-_CANCELLED, _GROWTH = 1e-5, 100
+# Too many digits are lost if the correction is this large, or the responses grow by this factor in a block.
+_LARGEST, _GROWTH = 1e8, 100
 # The shocks must move each series on its own at once by this share, or the fixed point is ill-conditioned.
 _OWN_SHARE = 1e-7
 _DOUBLINGS = 40
@@ -154,20 +153,22 @@ class _Block:
         for step, square in enumerate(self._steady.powers):
             if self._periods >> step & 1:
                 power = power.dot(square.T)
-        P = self._steady.gain.P + power.dot(self._left).dot(power.T)
+        left = lapack.dgetrs(*self._solver, self._gap, trans=1)[0]
+        P = self._steady.gain.P + power.dot(left).dot(power.T)
         return self._last + power.dot(self._shift), (P + P.T) / 2
 
     def _of_first(self, periods: int) -> float | None:
         gain = self._steady.gain
         count = periods * len(gain.seen)
         O, v = self._steady.responses[:count], self._surprises[:count]
-        matrix = self._gap.dot(O.T.dot(O))
+        matrix = O.T.dot(O).dot(self._gap)
         matrix.flat[:: len(matrix) + 1] += 1
-        factors, _, self._left, failed = lapack.dgesv(matrix, self._gap)
-        s, squares = v.dot(O), float(v.dot(v))
-        self._shift = self._left.dot(s)
-        corrected = squares - float(s.dot(self._shift))
-        if failed or not corrected + count > _CANCELLED * max(squares, frobenius(matrix) * _CANCELLED):
+        factors, pivots, y, failed = lapack.dgesv(matrix, v.dot(O))
+        self._solver, self._shift = (factors, pivots), self._gap.dot(y)
+        # This form of the corrected sum is at its extreme in y, so the solve's rounding hardly moves it.
+        left = v - O.dot(self._shift)
+        corrected = float(left.dot(left) + y.dot(self._shift))
+        if failed or not frobenius(matrix) + float(v.dot(v)) < _LARGEST:
             return None
         log_det = periods * gain.log_det + float(np.log(np.abs(factors.diagonal())).sum())
         return -0.5 * (count * LOG_2PI + log_det + corrected)
