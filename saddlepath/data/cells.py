@@ -24,7 +24,9 @@ _GROUPED = re.compile(
     r"(?:[1-9][0-9]{0,2}(?P<mark>[.,'’ ])[0-9]{3}(?:(?P=mark)[0-9]{3})*)(?P<rest>[.,][0-9]*)?"
 )
 _UNGROUPED = re.compile(r"[0-9]*(?P<mark>[.,])?[0-9]*")
-PLAIN_NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+# Most numbers are of this kind, and need none of the slower patterns.
+_SURELY_DECIMAL = re.compile(r"-?[0-9]+\.(?:[0-9]{4,}|[0-9]{1,2})|-?0\.[0-9]{3}")
+_PLAIN_NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 
 DASHES = frozenset(["-", "--", "—"])
 _MISSING = DASHES | {
@@ -54,6 +56,8 @@ class Written(NamedTuple):
 
 
 def written_number(text: str) -> Written | None:
+    if len(text) < 30 and _SURELY_DECIMAL.fullmatch(text):
+        return Written(text, 0, ".", False, False)
     if len(text) > LONGEST_NUMBER or not (number := LIKE_A_NUMBER.fullmatch(text)):
         return None
     digits, grouped = number["digits"], _GROUPED.fullmatch(number["digits"])
@@ -79,7 +83,7 @@ def kind_of(cell: Cell) -> str:
         return EMPTY
     if len(cell) > LONGEST_NUMBER:
         return TEXT
-    if PLAIN_NUMBER.fullmatch(cell) or written_number(cell):
+    if _PLAIN_NUMBER.fullmatch(cell) or written_number(cell):
         return NUMBER
     if is_missing(cell):
         return MISSING

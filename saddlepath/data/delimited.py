@@ -9,14 +9,13 @@ from saddlepath.language.text import plain
 
 _SEPARATORS = ("", "\t", ";", "|", ",", " ")  # in order of preference; "" is a table of one column
 _SPACED = re.compile(r'"([^"]*)"|(\S+)')
-_RULE = re.compile(r"[-=_+|: ]*(?:---|===)[-=_+|: ]*")  # as under a header in Markdown
+_RULE = re.compile(r"(?=.*(?:---|===))[-=_+|: ]*")  # as under a header in Markdown
 _DIGIT = re.compile(r"[0-9]")
-_SAMPLE_LINES, _SAMPLE_CHARACTERS = 150, 600
+_SAMPLE_LINES, _SAMPLE_CHARACTERS = 80, 600
 
 
 def read_text(text: str, source: Source) -> Grid:
-    if text.count("\n") > source.limits.max_data_cells:
-        source.check_cells(text.count("\n"))
+    source.check_cells(text.count("\n"))
     lines = plain(text).rstrip(" \n").split("\n")
     if declared := DECLARED_SEPARATOR.fullmatch(lines[0].lstrip(" ")):
         lines[0] = ""
@@ -27,7 +26,10 @@ def read_text(text: str, source: Source) -> Grid:
     if sample[1:] and all(re.fullmatch(r'"(?:[^"]|"")*[,;\t](?:[^"]|"")*"', line) for line in sample):
         lines, sample = ([line[1:-1].replace('""', '"') for line in each] for each in (lines, sample))
     separator = declared[1] if declared else _separator(sample)
-    if separator and separator != " " and '"' not in text:
+    if separator == " ":
+        most = source.limits.max_data_cells
+        source.check_cells(len(text.split(maxsplit=most)) if len(text) > most else 0)
+    elif separator and '"' not in text:
         source.check_cells(text.count(separator))
     rows: list[list[str]] = []
     width = 0

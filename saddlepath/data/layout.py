@@ -276,7 +276,7 @@ class Layout:
             needed = rows[-1] + 1
         else:
             lengths, width = {row: len(lines[row]) for row in rows}, self._width
-            needed = max(at for at, name in enumerate(names) if name) + 1
+            needed = max((at + 1 for at, name in enumerate(names) if name), default=0)
         usual = Counter(lengths.values()).most_common(1)[0][0]
         for line, length in lengths.items():
             extra = "".join(map(kind_of, lines[line][width:]))
@@ -287,7 +287,7 @@ class Layout:
                 detail = f"Row {line + 1} of {self._source.name} has {counted(length, 'cell')}, not {width}."
                 hint = {
                     ",": "With decimal commas or thousands separators, separate the cells with semicolons.",
-                    " ": "Between spaces, write NA for a missing value, and put a name with spaces in quotes.",
+                    " ": "Between spaces, write NA for a missing value, and quote a name of several words.",
                 }.get(separator or "", "Give each series a name, and each row one cell for each name.")
                 raise self._source.error(detail, hint)
         if short := [str(line + 1) for line, length in lengths.items() if length < needed]:

@@ -19,9 +19,7 @@ class DataTable:
     # A MATLAB file's vectors of other lengths, as a table for each. Here they are among the faults.
     others: Sequence["DataTable"] = ()
     blamed: str = "data"  # the request's field
-    spoiled: Sequence[
-        str
-    ] = ()  # those of the faults that are series with a bad cell, and not columns of text
+    spoiled: Sequence[str] = ()  # the faults that are series with a bad cell, and not columns of text
 
     @property
     def rows(self) -> int:
@@ -33,6 +31,7 @@ class DataTable:
             return name
         wanted = name.strip().casefold()
         alike = [known for known in (*self.series, *self.faults) if known.strip().casefold() == wanted]
+        alike = [known for known in alike if known.strip() == name.strip()] or alike
         if len(alike) > 1:
             detail = f"The data have no series '{name}', but both {listing(map(repr, alike))}."
             hint = f"Rename the one that is meant to '{name}'."

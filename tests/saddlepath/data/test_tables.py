@@ -31,7 +31,7 @@ def read(given):
         '"","date","y","r"|"7","2020Q3",.5,1|"9","2020Q4",NA,2|"10","2021Q1",-1.25,1234.5',
         '"y" "r"|"2020 Q3" .5 1|"2020 Q4" NA 2|"2021 Q1" -1.25 1234.5',
         "Label,Code,2021Q1,2020Q4,2020Q3|Real output,y,-1.25,..,0.5|Policy rate,r,1234.5,2,1",
-        "date,y,r|2020Q3,.5,1|,,|Second page|date,y,r|2020Q4,,2|2021Q1,-1.25,1234.5||Source: us, 2024",
+        "date,y,r|2020Q3,.5,1|,,|Second page|date,y,r|2020Q4,,2|2021Q1,-1.25,1234.5||Source: us, IMF",
         "date,y,date,r|2020Q3,.5,2020Q3,1|2020Q4,,2020Q4,2|2021Q1,-1.25,2021Q1,1234.5",
         '"date,y,r"|"2020Q3,.5,1"|"2020Q4,,2"|"2021Q1,-1.25,1234.5"',
         '[{"date": "2020Q3", "y": 0.5, "r": 1}, {"date": "2020Q4", "r": 2},'
@@ -180,7 +180,7 @@ def test_single_values_without_brackets():
 
 def test_names_in_another_letter_case():
     table = read({"GDP ": [1, 2], "r": [3, 4], "R": [5, 6], "Pi": [1, 1], "PI": [2, 2]})
-    assert [table.find(name)[0] for name in ("gdp", "r", "R")] == [1, 3, 5]
+    assert [table.find(name)[0] for name in ("gdp", "r", "R ")] == [1, 3, 5]
     assert table.find("c") is None
     assert "'Pi' and 'PI'" in failure(table.find, "pi").detail
 
