@@ -56,7 +56,7 @@ class Index(NamedTuple):
 
 
 def find_index(columns: Sequence[Column], guess: bool) -> Index | None:
-    """With `guess`, a first column of any name holds dates if its numbers go on as dates do."""
+    """With `guess`, a first or last column of any name holds dates if its numbers go on as dates do."""
     names = [column.name for column in columns]
     samples = [[cell for cell in column.cells[:_SAMPLE] if cell != ""] for column in columns]
     filled = [at for at, sample in enumerate(samples) if sample]
@@ -71,8 +71,8 @@ def find_index(columns: Sequence[Column], guess: bool) -> Index | None:
         if (at in named or at in likely or (at == filled[0] and _ROW_NUMBER_NAME.fullmatch(names[at])))
         and _numbers_rows(samples[at], surely=at in named or not names[at])
     ]
-    first = [at for at in filled if at not in numbering and (at in likely or not _is_text(samples[at]))][:1]
-    for at in dict.fromkeys([*named, *spelled, *likely, *(first if guess else [])]):
+    numeric = [at for at in filled if at not in numbering and not _is_text(samples[at])] if guess else []
+    for at in dict.fromkeys([*named, *spelled, *likely, *numeric[:1], *numeric[-1:]]):
         if at in numbering:
             continue
         if two := _year_and_part(columns, at, samples, surely=at in named or at in likely):
@@ -129,14 +129,18 @@ def _year_and_part(
             continue
         year: Cell = ""
         labels: list[Cell] = []
+        # The column's name says whether a 3 is a quarter or a month.
+        letter = columns[other].name[:1].upper() if other in named else ""
+        letter = "M" if letter == "M" else "Q" if letter in ("Q", "K") else ""
         for cell, part in zip(columns[at].cells, columns[other].cells, strict=True):
             year = year if cell == "" else cell
+            part = f"{letter}{_whole(part)}" if letter and _whole(part) > 0 else part
             # A year by itself heads its quarters or gives their total, and is no date here.
             labels.append(dates.joined(year, part) if part != "" else cell if _whole(cell) < 0 else "")
         regular = dates.regularity([label for label in labels[:_SAMPLE] if label != ""])
         years = [cell for cell in samples[at] if _whole(cell) >= 0]
         several_a_year = len(set(years)) < len(samples[other])
-        if several_a_year and (regular > 0.6 or (surely and other in named)):
+        if ((several_a_year or letter) and regular > 0.6) or (several_a_year and surely and other in named):
             return Index(labels, (at, other))
     return None
 

@@ -88,7 +88,7 @@ class Layout:
         if self._header is None:
             raise self._no_table()
         header, numeric = self._header.row, self._header.numeric
-        names = [shown(cell) if not isinstance(cell, str) else cell for cell in self._rows[header]]
+        names = [shown(cell) if not isinstance(cell, str) else cell.strip("'") for cell in self._rows[header]]
         if self._grid.separator is not None and not self._turned:
             names = self._aligned(names, header)
         if self._turned:  # titles and notes stand where the names do

@@ -25,6 +25,7 @@ def read(given):
         'Base year,2015|Updated,2024-05-01||,y,r|2020Q3,.5,1|2020Q4,.,2|2021Q1,-125e-2,"1,234.5"',
         "Quarter,Real output,Policy rate|,y,r|Unit,percent,bp|2020Q3,.5,1|2020Q4,,2|2021Q1,-1.25,1234.5",
         "year,q,y,r|2020,3,.5,1|2020,4,,2|2021,1,-1.25,1234.5",
+        "'y','r','when'|-1.25,1234.5,2021|,2,2020.75|.5,1,2020.5",
         "y,r,quarter,year|.5,1,Q3,2020|,2,Q4,2020|-1.25,1234.5,Q1,2021",
         ",,y,r|2020,III,.5,1|,IV,,2|2021,I,-1.25,1234.5",
         "when,y,r|2020.5,.5,1|2020.75,,2|2021,-1.25,1234.5",
@@ -165,6 +166,19 @@ def test_refusals(text, message):
     error = failure(read, text)
     assert message in error.detail
     assert (error.code, error.place.field) == ("invalid_request", "data")
+
+
+@pytest.mark.parametrize(
+    ("text", "start"),
+    [
+        ("year,quarter,y|2020,1,5|2020,2,6", "2020Q1"),
+        ("year,month,y|2020,1,5|2020,2,6", "2020M01"),
+        ("year,quarter,y|2020,4,5|2021,1,6", "2020Q4"),
+        ("year,month,y|2020,12,5|2021,12,6", "2020"),
+    ],
+)
+def test_a_column_beside_the_year_tells_the_frequency(text, start):
+    assert str(read(text).start) == start
 
 
 def test_a_markdown_table():
