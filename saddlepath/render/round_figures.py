@@ -227,6 +227,8 @@ def _averages(years: Sequence[str], annual: Result, name: str, inches: float) ->
         return ""
     largest = max(map(abs, known.values()))
     form = "z.1f" if 100 <= largest < 1e7 else "z.2f" if 0.1 <= largest < 100 or largest < 1e-10 else ".3g"
+    if form == "z.2f" and 0 < max(filter(None, annual["std"][name]), default=0) < 0.1:
+        form = "z.3f"
     text = "Average"
     for year, mean in known.items():
         if len(text + (entry := f"   {year}: {mean:{form}}".replace(" -", " −"))) > (inches - 0.6) * 17.5:

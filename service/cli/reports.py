@@ -284,7 +284,7 @@ def _annual(annual: Json) -> None:
     for fan, kind in ((annual, ""), (annual.get("growth") or {}, ", year on year")):
         for name, means in fan.get("mean", {}).items():
             edges = [fan["bands"][widest][side][name] for side in ("lower", "upper")] if widest else []
-            decimals = _decimals([means])
+            decimals = _decimals([means, fan["std"][name]])
             written = number if decimals is None else f"{{:z.{decimals - 1}f}}".format
             cells = (_with_band(written, *values) for values in zip(means, *edges, strict=True))
             rows.append([name + kind, *cells])

@@ -58,7 +58,10 @@ def answering(*answers):
 
 
 def test_the_public_names():
-    assert " ".join(PUBLIC_NAMES) == "Calibration Client Job Paths Problem Solution SteadyState Sweep Table"
+    assert (
+        " ".join(PUBLIC_NAMES)
+        == "Calibration Client Filtered Forecast Job Paths Problem Score Solution SteadyState Sweep Table"
+    )
 
 
 def test_a_solution_is_arrays_with_names(client):
