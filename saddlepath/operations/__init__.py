@@ -58,6 +58,7 @@ class Work:
     # is interrupted, the next attempt finds the last state that was kept in `checkpoint`.
     checkpoint: Any = None
     save: Callable[[Callable[[], Any]], None] = _ignore
+    earlier: Sequence[Result] = ()  # the results of the pieces that this one comes `after`
 
     def setting(self) -> "Setting":
         # The order of a request's keys must not show in an answer that is cached.
