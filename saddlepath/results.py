@@ -1,8 +1,9 @@
 """The operations' answers, as numpy arrays with names. `raw` is the answer as JSON gives it."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, overload
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import DTypeLike, NDArray
 from saddlepath.errors import Notice
 from saddlepath.numerics import Array
 from saddlepath.operations import operation_named
+from saddlepath.render.estimate_tables import estimate_columns
 from saddlepath.render.round_tables import forecast_periods, history_periods, sample_periods
 
 if TYPE_CHECKING:
@@ -410,6 +412,82 @@ class Score(_OnData):
         return from_series(self.raw["count"], first=1)
 
 
+@dataclass(frozen=True, repr=False)
+class Estimate(Result):
+    """A mode and, with the method `sample`, a posterior. It may be passed on as `posterior`."""
+
+    # Gives every draw, as rows under `posterior.columns`. The answer itself holds only a subsample.
+    _all_draws: Callable[[], Array] | None = field(default=None, compare=False)
+
+    @property
+    def mode(self) -> dict[str, float]:
+        return dict(self.raw["mode"]["parameters"])
+
+    @property
+    def mean(self) -> dict[str, float]:
+        return dict(self._posterior["mean"])
+
+    @property
+    def summary(self) -> Table:
+        """Parameters by the numerical columns of the CSV table."""
+        columns = estimate_columns(self.raw)
+        del columns["prior_shape"], columns["at_bound"]
+        return _by_period({name: list(values.values()) for name, values in columns.items()}, self.mode)
+
+    @property
+    def log_likelihood(self) -> float:
+        """At the mode."""
+        return float(self.raw["mode"]["log_likelihood"])
+
+    @property
+    def log_posterior(self) -> float:
+        """At the mode."""
+        return float(self.raw["mode"]["log_posterior"])
+
+    @property
+    def laplace(self) -> float:
+        """The log marginal density from the curvature at the mode; NaN if there is none."""
+        return math.nan if (value := self.raw["mode"]["laplace"]) is None else float(value)
+
+    @property
+    def log_marginal_density(self) -> float:
+        """From the draws; NaN if there is none."""
+        return math.nan if (value := self._posterior["log_marginal_density"]) is None else float(value)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the chains agree, and hold enough effective draws."""
+        return bool(self._posterior["converged"])
+
+    @cached_property
+    def draws(self) -> Table:
+        """Every draw, one chain after another."""
+        columns = tuple(self._posterior["columns"])
+        if not self._all_draws:
+            raise AttributeError("This answer came without its draws. `subsample` has some of them.")
+        values = np.asarray(self._all_draws(), float).reshape(-1, len(columns))
+        return Table(values, tuple(range(len(values))), columns)
+
+    @property
+    def subsample(self) -> Table:
+        """The evenly spaced draws that pictures and bands rest on."""
+        return from_series(self._posterior["subsample"])
+
+    def plot(self, kind: str | None = None, parameters: Sequence[str] | None = None) -> "Figure":
+        """The picture that `?format=png` gives, or only its "densities", "traces" or "slices"."""
+        from saddlepath.render.estimate_figures import draw_estimate
+        from saddlepath.render.figures import styled
+
+        with styled():
+            return draw_estimate(self.raw, kind, [parameters] if isinstance(parameters, str) else parameters)
+
+    @property
+    def _posterior(self) -> Any:
+        if self.raw.get("posterior") is None:
+            raise AttributeError("The estimate has only a mode. Pass method='sample' for a posterior.")
+        return self.raw["posterior"]
+
+
 RESULTS: dict[str, type[Result]] = {
     "solve": Solution,
     "steady-state": SteadyState,
@@ -419,4 +497,5 @@ RESULTS: dict[str, type[Result]] = {
     "filter": Filtered,
     "forecast": Forecast,
     "score": Score,
+    "estimate": Estimate,
 }

@@ -8,6 +8,7 @@ from saddlepath.client.client import Client, Job
 from saddlepath.client.connection import Problem
 from saddlepath.results import (
     Calibration,
+    Estimate,
     Filtered,
     Forecast,
     Paths,
@@ -21,6 +22,7 @@ from saddlepath.results import (
 __all__ = [
     "Calibration",
     "Client",
+    "Estimate",
     "Filtered",
     "Forecast",
     "Job",
