@@ -22,7 +22,9 @@ from benchmarks.subject import median_seconds
 from saddlepath.data.frames import columns_of
 from saddlepath.data.reader import read_data
 from saddlepath.encoding import encode
-from saddlepath.forecasting.sample import Sample, economy_of, sample_of, window_of
+from saddlepath.forecasting.economy import economy_of
+from saddlepath.forecasting.sample import Sample, sample_of
+from saddlepath.forecasting.window import window_of
 from saddlepath.language.reader import for_data, read_model
 from saddlepath.language.text import decode
 from saddlepath.operations import Work
@@ -53,7 +55,7 @@ def sample_from(path: Path, data: Path) -> Sample:
     values = model.description.evaluate(list(starts.values()), {})
     economy = economy_of(model.at(dict(zip(starts, values, strict=True))), {})
     table = read_data({"file": data.name}, {data.name: data.read_bytes()})
-    return sample_of(economy, window_of(table, economy, {}), {})
+    return sample_of(economy, window_of(table, economy.setting.model.description, {}), {})
 
 
 def companion_form(sample: Sample) -> dict[str, np.ndarray]:

@@ -167,7 +167,7 @@ class ModelInput:
 
 
 def _shared_fields(request: dict[str, Any], operation: str) -> dict[str, Any]:
-    """Of a request for another operation, keeps the model and its values. A misspelt field is kept too."""
+    """Of a request for another operation, keeps the model, its values, its data and any misspelt field."""
     # How a steady state is searched for may decide which one is found, so that is never dropped.
     if request.keys() <= {"model", "system"} or request.keys() & {"steady_state", "from_scratch"}:
         return request
@@ -175,7 +175,8 @@ def _shared_fields(request: dict[str, Any], operation: str) -> dict[str, Any]:
     fitting = [name for name, fields in known.items() if request.keys() - {"system"} <= fields]
     if operation in fitting or not fitting or operation not in known:
         return request
-    lent = {"model", "system", "parameters"} | (known[operation] & {"log_linear"})
+    sample = known["filter"] & known["forecast"] & known["score"] if "data" in known[operation] else set()
+    lent = {"model", "system", "parameters", *sample} | (known[operation] & {"log_linear"})
     return {name: value for name, value in request.items() if name in lent}
 
 

@@ -1,6 +1,6 @@
 """The mean of a forecast, and the most likely shocks that meet its conditions.
 
-The conditions are linear in the controls' values u: R u = gap. With u = mean + S z, where S S' is their
+The conditions are linear in the controls' values u: R u = gap. With u = S z, where S S' is their
 covariance, the most likely u has the least z'z, which is z = pinv(R S) gap (Waggoner and Zha, 1999). Left to
 themselves the controls would give z'z a chi-squared distribution, with a degree for each condition.
 """
@@ -27,6 +27,7 @@ _POWERLESS = 1e-9
 # A condition is met to this share of that move.
 _MET = 1e-7
 _UNLIKELY = 0.01
+_IMPOSED, _CONTROL = 1, 2
 # The annual average of a logged variable is not linear in the shocks, and takes a few steps.
 _STEPS = 50
 
@@ -68,7 +69,7 @@ def mean_path(origin: Origin, judgment: Judgment, periods: int) -> Path:
     if judgment.conditions:
         return _Conditioning(origin, judgment, imposed, news).solve()
     shocks = np.nan_to_num(imposed)
-    notices = _correlation_notices(space, (imposed == imposed).any(axis=0))
+    notices = _correlation_notices(space, np.where(imposed == imposed, _IMPOSED, 0))
     return Path(_follow(space, origin.state, shocks, news), shocks, notices=notices)
 
 
@@ -101,16 +102,16 @@ class _Conditioning:
 
     def solve(self) -> Path:
         origin, space, rows, where = self._origin, self._space, self._rows, (self._periods, self._shocks)
-        shocks, (mean, root) = np.nan_to_num(self._imposed), self._prior()
+        shocks, root = np.nan_to_num(self._imposed), self._root()
         averages = np.zeros((len(rows), len(origin.past) + len(shocks)))
         for average, each in zip(averages, self._conditions, strict=True):
             average[len(origin.past) + each.first : len(origin.past) + each.last + 1] = 1
         averages /= averages.sum(axis=1, keepdims=True)
         targets, usual = np.array([condition.level for condition in self._conditions]), self._usual_moves()
-        responses, z = self._responses(self._news), np.zeros(len(mean))
+        responses, z = self._responses(self._news), np.zeros(len(root))
         is_logged = origin.scale.logged[rows]
         for step in range(_STEPS):
-            shocks[where] = mean + root @ z
+            shocks[where] = root @ z
             deviations = _follow(space, origin.state, shocks, self._news)
             linear = origin.linear(deviations, rows)
             reached = np.einsum("cp,pc->c", averages, origin.scale.shown(linear, rows))
@@ -139,27 +140,20 @@ class _Conditioning:
             effects = self._on_conditions(weights, self._responses(_surprises(space))) @ root
             inverse = linalg.pinv(effects, atol=_POWERLESS, rtol=0)
         plausibility = self._plausibility(shocks[where], z, int(rank))
-        touched = self._free.any(axis=0) | (self._imposed == self._imposed).any(axis=0)
-        notices = _correlation_notices(space, touched) + self._unlikely_notices(plausibility)
+        roles = np.where(self._imposed == self._imposed, _IMPOSED, 0)
+        roles[where] = _CONTROL
+        notices = _correlation_notices(space, roles) + self._unlikely_notices(plausibility)
         return Path(deviations, shocks, Offset(*where, weights, root @ inverse), plausibility, notices)
 
-    def _prior(self) -> tuple[Array, Array]:
-        """The controls' mean and a root of their covariance, given that the other shocks stay as they are."""
-        std, means, roots = self._std, [np.zeros(0)], [np.zeros((0, 0))]
-        unit = np.where(std > 0, std, 1.0)
-        correlation = self._space.covariance / unit / unit[:, None]
-        np.fill_diagonal(correlation, 1)
-        for free, imposed in zip(self._free, self._imposed, strict=False):
-            own, left = correlation[free], correlation[np.ix_(free, free)]
-            slopes = own[:, ~free]
-            if slopes.any():
-                slopes = slopes @ linalg.pinvh(correlation[np.ix_(~free, ~free)], atol=1e-12)
-                left = left - slopes @ own[:, ~free].T
-                moves = left.diagonal() > 1e-12
-                left = left * moves * moves[:, None]
-            means.append(unit[free] * (slopes @ (np.nan_to_num(imposed) / unit)[~free]))
-            roots.append(unit[free, None] * shock_factor(left, list(compress(self._space.shocks, free))))
-        return np.concatenate(means), linalg.block_diag(*roots)
+    def _root(self) -> Array:
+        """Of the covariance of the controls' values. One without a variance is taken to have one of 1."""
+        covariance = self._space.covariance + np.diag(self._std == 0)
+        blocks = [
+            shock_factor(covariance[np.ix_(free, free)], list(compress(self._space.shocks, free)))
+            for free in self._free
+        ]
+        root: Array = linalg.block_diag(*blocks)
+        return root
 
     def _usual_moves(self) -> Array:
         """For each condition, how far all the shocks move its variable."""
@@ -208,9 +202,11 @@ class _Conditioning:
             blamed = list(compress(self._conditions, missed))
             detail = f"{controls} cannot meet all the conditions on {self._described(blamed)} together."
             hint = "Add controls, or drop conditions that follow from the others."
+        if fixed := self._names(np.intersect1d(self._controls, np.nonzero(~self._free)[1])):
+            detail += f" {fixed} cannot move in the periods for which 'shocks' imposes it."
         if len(self._conditions) > len(self._periods):
             count, free = counted(len(self._conditions), "condition"), counted(len(self._periods), "value")
-            detail += f" There is {count}, and the controls have {free} to move."
+            detail += f" For {count}, the controls have {free} to move."
         names = list(dict.fromkeys(self._space.variables[each.row] for each in blamed))
         return ConditionsNotMet(detail, hint=hint, place=Place(field=blamed[0].field), variables=names)
 
@@ -247,11 +243,15 @@ class _Conditioning:
         return [Notice("unlikely_conditions", message)]
 
 
-def _correlation_notices(space: StateSpace, touched: Array) -> list[Notice]:
-    if not (others := (space.covariance[touched] != 0).any(axis=0) & ~touched).any():
-        return []
+def _correlation_notices(space: StateSpace, roles: Array) -> list[Notice]:
+    """`roles` is [period, shock]. A correlation counts only between shocks that have the same role."""
+    pairs = [
+        f"{space.shocks[first]} with {space.shocks[second]}"
+        for first, second in np.argwhere(np.triu(space.covariance, 1)).tolist()
+        if (roles[:, first] != roles[:, second]).any()
+    ]
     message = (
-        f"{listing(compress(space.shocks, others))} is correlated with a shock that is imposed or is a "
-        "control. It keeps a mean of zero and its own variance all the same."
+        f"The correlation of {listing(pairs)} moves no mean in a period in which only one of the two is "
+        "imposed, or is a control. To let the other follow, make both controls, and use conditions."
     )
-    return [Notice("correlated_shocks", message)]
+    return [Notice("correlated_shocks", message)] if pairs else []

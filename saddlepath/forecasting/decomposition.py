@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from saddlepath.errors import InvalidRequest, Place, listing, positions
-from saddlepath.forecasting.sample import Options, Sample
+from saddlepath.forecasting.economy import Options
+from saddlepath.forecasting.sample import Sample
 from saddlepath.numerics import Array
 from saddlepath.statespace.kalman import predict
 from saddlepath.statespace.smoother import smooth

@@ -9,8 +9,8 @@ import numpy as np
 
 from saddlepath.data.dates import Period
 from saddlepath.errors import InvalidRequest, Notice, Place, listing, positions
+from saddlepath.forecasting.economy import Options
 from saddlepath.forecasting.origin import Origin
-from saddlepath.forecasting.sample import Options
 from saddlepath.numerics import Array
 
 MOST_PERIODS = 1000
@@ -108,6 +108,7 @@ def _by_year(origin: Origin, options: Options, prefix: str) -> Iterator[Conditio
     ):
         start, place = calendar_of(origin, field), Place(field=f"{field}.{name}")
         for year, level in years.items():
+            year = year.removeprefix("x")  # a field of a MATLAB struct cannot start with a digit
             if not re.fullmatch("[0-9]{1,4}", year):
                 raise InvalidRequest(f"'{year[:40]}' is not a year, such as '{start.year}'.", place=place)
             first = int(year) * start.frequency - start.count

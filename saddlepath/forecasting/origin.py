@@ -8,7 +8,8 @@ import numpy as np
 
 from saddlepath.data.dates import Period
 from saddlepath.errors import InvalidRequest, Notice, Place
-from saddlepath.forecasting.sample import Economy, Options, Sample, Scale, unobserved_notices
+from saddlepath.forecasting.economy import Economy, Options, Scale
+from saddlepath.forecasting.sample import Sample, unobserved_notices
 from saddlepath.numerics import Array
 from saddlepath.statespace.simulation import start_at, start_of
 from saddlepath.statespace.smoother import smooth

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from saddlepath.errors import InvalidRequest, Notice, Place, listing
-from saddlepath.forecasting.sample import Economy, Options, Scale
+from saddlepath.forecasting.economy import Economy, Options, Scale
 from saddlepath.model.model import Setting
 from saddlepath.numerics import Array
 
@@ -22,27 +22,33 @@ def options_of(request: Options, setting: Setting) -> tuple[dict[str, Any], list
     if not (command := measurement.command):
         return given, []
     where = f"The file's {command.word} on line {command.place.line}"
+    notices = []
+    passed = setting.overrides.keys() | setting.correlations.keys()
+    if command.word == "estimation" and (kept := [name for name in measurement.priors if name not in passed]):
+        message = f"{where} is not run, so {listing(kept)} keeps the value that it has before that, "
+        notices.append(Notice("not_estimated", message + "and not the start in estimated_params."))
+    left, data = [], given.get("data")
+    if isinstance(data, Mapping) and data.keys() & {"file", "base64"}:
+        left += [f"data.{name}" for name in command.fields.get("data", {}).keys() - {"file", *data}]
     if not request.get("as_in_file"):
-        asked = ("demean", "log_linear", "presample", "start", "last")
-        left = [f"'{name}'" for name in asked if command.fields.get(name) and name not in given]
-        left += ["'first'"] if command.fields["first"] > 1 and "first" not in given else []
-        message = (
-            f"{where} sets {listing(left)}, which this request leaves out. To follow it, set 'as_in_file'."
-        )
-        return given, [Notice("option_skipped", message)] if left and "data" in given else []
+        asked = ("demean", "log_linear", "data_in_logs", "presample", "start", "last")
+        left += [name for name in asked if command.fields.get(name) and name not in given]
+        left += ["first"] if command.fields["first"] > 1 and "first" not in given else []
+    if left and data is not None:
+        message = f"{where} sets {listing(map(repr, sorted(left)))}, which this request leaves out."
+        advice = "" if request.get("as_in_file") else " To follow the file, set 'as_in_file'."
+        notices.append(Notice("option_skipped", message + advice))
+    if not request.get("as_in_file"):
+        return given, notices if data is not None else []
     for name, fault in command.faults.items():
         if name not in given:
             raise fault
-    fields, notices = dict(command.fields), list(command.notices)
+    fields = dict(command.fields)
     if "initial" in given and "data" not in given:
         fields = {name: value for name, value in fields.items() if name not in SAMPLE_FIELDS}
     elif "data" not in fields | given:
         raise InvalidRequest(f"{where} names no datafile.", hint="Give 'data'.", place=command.place)
-    passed = setting.overrides.keys() | setting.correlations.keys()
-    if command.word == "estimation" and (kept := [name for name in measurement.priors if name not in passed]):
-        message = f"{where} is not run: {listing(kept)} keeps the value that the file gives it before that."
-        notices.append(Notice("not_estimated", message))
-    return fields | given, notices
+    return fields | given, [*notices, *command.notices]
 
 
 def require_data(options: Options) -> None:

@@ -11,9 +11,11 @@ import numpy as np
 
 from saddlepath.errors import InvalidRequest, Notice, Place
 from saddlepath.forecasting.conditions import Path, mean_path
+from saddlepath.forecasting.economy import Options
 from saddlepath.forecasting.judgment import Judgment, check_horizon
 from saddlepath.forecasting.origin import Origin, after_data
-from saddlepath.forecasting.sample import Options, Window, sample_of
+from saddlepath.forecasting.sample import sample_of
+from saddlepath.forecasting.window import Window
 from saddlepath.numerics import Array
 
 _FIELD = "previous.data"
@@ -50,6 +52,12 @@ def revision_of(
         if not window.start and old.sample.window is not window and "data" in options["previous"]:
             message = "The data have no dates, so both rounds' tables are taken to start in the same period."
             notices.append(Notice("rows_matched_by_number", message))
+        if origin.scale.slope.any() and window.first_row + shift != before.first_row:
+            message = (
+                "The two rounds' tables start at different dates, and each counts its observation trends "
+                "from its own first row. That shift is among the revised data: start both at one date."
+            )
+            notices.append(Notice("trend_shifted", message))
         values = np.where(_known_before(window, before, shift), window.values, np.nan)
         if not np.array_equal(values, window.values, equal_nan=True):
             revised = after_data(sample_of(origin.economy, replace(window, values=values), options), options)

@@ -9,8 +9,10 @@ from saddlepath.errors import Notice
 from saddlepath.estimation.priors import log_prior
 from saddlepath.forecasting.checks import accuracy_notices, filter_notices, scale_notices
 from saddlepath.forecasting.decomposition import decompose, parts_of
+from saddlepath.forecasting.economy import Options, economy_of
 from saddlepath.forecasting.request import FIELDS, by_name, centres, idle_notices, options_of, require_data
-from saddlepath.forecasting.sample import Options, Sample, economy_of, presample_of, sample_of, window_of
+from saddlepath.forecasting.sample import Sample, sample_of
+from saddlepath.forecasting.window import presample_of, window_of
 from saddlepath.numerics import Array
 from saddlepath.numerics.lapack import in_range
 from saddlepath.operations import Operation, Result, Work, labels_and_warnings, named_with_nulls
@@ -30,7 +32,7 @@ def filter_data(work: Work) -> Result:
     options, notices = options_of(work.request, setting)
     require_data(options)
     table, economy = work.table(options["data"]), economy_of(setting, options)
-    window = window_of(table, economy, options)
+    window = window_of(table, economy.setting.model.description, options)
     presample = presample_of(options, window)
     names, rows = economy.choose(options.get("variables"), "variables")
     with in_range():

@@ -10,12 +10,14 @@ import numpy as np
 from saddlepath.errors import InvalidRequest, Notice, Place, SaddlepathError
 from saddlepath.forecasting.checks import filter_notices, scale_notices
 from saddlepath.forecasting.conditions import Path, Plausibility, mean_path
+from saddlepath.forecasting.economy import Economy, Options, economy_of
 from saddlepath.forecasting.fans import Fan, fans_of
 from saddlepath.forecasting.judgment import Judgment, calendar_of, horizon_of, judgment_of
 from saddlepath.forecasting.origin import Origin, after_data, without_data
 from saddlepath.forecasting.request import FIELDS, SAMPLE_FIELDS, by_name, centres, idle_notices, options_of
 from saddlepath.forecasting.revision import revision_of
-from saddlepath.forecasting.sample import Economy, Options, Window, economy_of, sample_of, window_of
+from saddlepath.forecasting.sample import sample_of
+from saddlepath.forecasting.window import Window, window_of
 from saddlepath.numerics import Array
 from saddlepath.numerics.lapack import in_range
 from saddlepath.operations import Operation, Result, Work, labels_and_warnings, named_with_nulls
@@ -39,7 +41,9 @@ def forecast(work: Work) -> Result:
     names, rows = economy.choose(options.get("variables"), "variables")
     bands = sorted(set(options["bands"]))
     with in_range():
-        origin = _origin(economy, window_of(table, economy, options) if table else None, options)
+        origin = _origin(
+            economy, window_of(table, economy.setting.model.description, options) if table else None, options
+        )
         judgment = judgment_of(origin, options)
         periods = horizon_of(judgment, request.get("periods"), options.get("periods", _PERIODS))
         work.check_size(periods * (len(rows) * (7 + 2 * len(bands)) + len(economy.space.shocks)), "periods")
@@ -88,6 +92,11 @@ def _fans(
     variables = origin.economy.variables
     rated = sorted(origin.economy.choose(list(kinds), "year_on_year")[1].tolist())
     rates = {row: kinds[variables[row]] for row in rated}
+    economy = origin.economy
+    in_logs = economy.solved.logged if economy.data_in_logs else ()
+    if logs := [name for name, kind in kinds.items() if kind == "level" and name in in_logs]:
+        detail = f"Under 'data_in_logs', {logs[0]} is a log, and not a level."
+        raise InvalidRequest(detail, place=Place(field=f"year_on_year.{logs[0]}"))
     fans = fans_of(origin, judgment, path, rows, rates, options["uncertainty"] == "all")
 
     def shown(fan: Fan, own: Sequence[str] = tuple(variables[row] for row in rated)) -> Result:
@@ -158,7 +167,12 @@ def _revision(
             economy = economy_of(work.setting_for_data(options["parameters"] | own["parameters"]), then)
         window = current = origin.sample.window if origin.sample else None
         if own.keys() & {"data", "observed", "first", "last"}:
-            window = window_of(work.table(then["data"], "previous.data"), economy, then, "previous.")
+            window = window_of(
+                work.table(then["data"], "previous.data"),
+                economy.setting.model.description,
+                then,
+                "previous.",
+            )
         with in_range():
             is_alike = economy is origin.economy and not own.keys() & {"start", "demean"}
             is_same = is_alike and window is current
@@ -184,7 +198,7 @@ def _about_previous_round() -> Iterator[list[Notice]]:
     try:
         yield notices
     except SaddlepathError as error:
-        if "round" not in error.detail:
+        if not (error.place.field or "").startswith("previous") or "previous" not in error.detail:
             error.detail = f"In the previous round: {error.detail}"
             error.args = (error.detail,)
         raise

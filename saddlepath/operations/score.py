@@ -7,10 +7,12 @@ import numpy as np
 
 from saddlepath.errors import InvalidRequest, Notice, Place, listing
 from saddlepath.forecasting.checks import filter_notices, scale_notices
+from saddlepath.forecasting.economy import Options, economy_of
 from saddlepath.forecasting.judgment import check_horizon
 from saddlepath.forecasting.request import FIELDS, centres, idle_notices, options_of, require_data
-from saddlepath.forecasting.sample import Options, Sample, economy_of, row_of, sample_of, window_of
+from saddlepath.forecasting.sample import Sample, sample_of
 from saddlepath.forecasting.score import METHODS, earliest_origin, score
+from saddlepath.forecasting.window import row_of, window_of
 from saddlepath.numerics import Array
 from saddlepath.numerics.lapack import in_range
 from saddlepath.operations import Operation, Result, Work, labels_and_warnings, named_with_nulls
@@ -25,7 +27,7 @@ def score_model(work: Work) -> Result:
     options, notices = options_of(request, setting)
     require_data(options)
     table, economy = work.table(options["data"]), economy_of(setting, options)
-    window = window_of(table, economy, options)
+    window = window_of(table, economy.setting.model.description, options)
     check_horizon(request["periods"], "periods")
     work.check_size(len(METHODS) * request["periods"] * window.values.size, "periods")
     with in_range():

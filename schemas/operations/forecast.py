@@ -22,7 +22,8 @@ from schemas.values import (
 )
 
 Coverage = Annotated[float, Field(gt=0, lt=1), BeforeValidator(unboxed)]
-Path = Items[Maybe[Number]]
+# R's jsonlite writes a missing number as "NA".
+Path = Items[Annotated[Maybe[Number], BeforeValidator(lambda value: None if value == "NA" else value)]]
 
 
 class Judgment(RequestModel):

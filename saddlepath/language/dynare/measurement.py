@@ -4,6 +4,7 @@ The reading ends at the first `estimation` or `calib_smoother`, and in a file wi
 An override replaces the last assignment before that point.
 """
 
+import difflib
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -41,6 +42,8 @@ _REFUSED = {
 _WHOLE = ("first_obs", "nobs", "presample", "prefilter", "lik_init", "kalman_algo", "forecast", "order")
 _FLAGS = ("prefilter", "loglinear", "logdata", "diffuse_filter", "heteroskedastic_filter", "dsge_var")
 _TEXTS = {"datafile": "file", "xls_sheet": "sheet", "xls_range": "range"}
+# These would change the numbers. The many others steer only Dynare's own search, sampler and output.
+_UNAPPLIED = ("parameter_set", "endogenous_prior")
 _VARIANCE = "Harvey_scale_factor"
 
 
@@ -73,9 +76,12 @@ class _Reader:
         if self._last:
             later = _ANYWHERE if self._command else _BLOCKS
             for statement in self._statements:
-                if statement.word in later and statement.tokens[0].offset > self._last.tokens[0].offset:
+                if statement.tokens[0].offset > self._last.tokens[0].offset:
                     space.enter(statement.tokens[0])
-                    self._block(statement)
+                    if statement.word in later:
+                        self._block(statement)
+                    elif statement.word in ("histval", "shocks") and not self._command:
+                        space.skip(f"the {statement.word} block after the first run")
             space.enter(self._last.tokens[0])
         self._review_skipped()
         description = reading.description(self._last)
@@ -120,11 +126,12 @@ class _Reader:
         space, word = self._space, statement.word
         cursor = space.cursor(statement)
         if word == "varobs":
-            cursor.take()
-            self._observed = read_names(cursor, space.scope, ["variable"])
+            first, names = cursor.take(), read_names(cursor, space.scope, ["variable"])
+            if self._observed and names != self._observed:
+                raise cursor.error("A file can have only one varobs.", first, "List all the series in one.")
+            self._observed = names
         elif word == "observation_trends":
             header(cursor)
-            self._trends = {}
             for _ in entries_of(cursor):
                 name = check_kind(cursor, space.scope, cursor.name(), ["variable"])
                 self._trends[name] = expression(cursor)
@@ -216,6 +223,14 @@ class _Reader:
         if "mode_file" in options:
             message = f"The mode_file on line {space.place.line} is not read: the parameters have the file's "
             notices.append(Notice("option_skipped", message + "values and the request's."))
+        unapplied = [name for name in _UNAPPLIED if name in options and options[name].text != "calibration"]
+        applied = (*_WHOLE, *_FLAGS, *_TEXTS)
+        unapplied += [
+            n for n in options if n not in applied and difflib.get_close_matches(n, applied, 1, 0.85)
+        ]
+        for name in unapplied:
+            message = f"The option {name[:60]} of {word}, on line {space.place.line}, is not applied."
+            notices.append(Notice("option_skipped", message))
         if "order" in options and (number("order", "") or 1) > 1:
             message = f"Line {space.place.line} asks for a particle filter; this answer is of first order."
             notices.append(Notice("first_order", message))

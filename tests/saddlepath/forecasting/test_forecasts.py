@@ -184,15 +184,35 @@ def test_a_control_needs_no_variance_if_the_conditions_decide_it():
         forecast("nk.mod", parameters={"stderr e_m": 0}, **fields | {"controls": ["e_m", "e_g"]})
 
 
-def test_a_control_moves_with_a_correlated_shock_that_is_imposed():
-    mod = "var x y; varexo e u v; model; x = e; y = u + v; end; shocks; var e = 1; var u = 1; var v = 1; end;"
-    result = forecast(mod, parameters={"corr e u": 0.6}, shocks={"e": [1]}, conditions={"y": [2]})
-    # Given e, u has the mean 0.6 and the variance 0.64.
-    assert result["shocks"]["u"][0] == pytest.approx(0.6 + 1.4 * 0.64 / 1.64)
-    assert (
-        "u is correlated"
-        in warnings(forecast(mod, parameters={"corr e u": 0.6}, shocks={"e": [1]}))["correlated_shocks"]
+@pytest.mark.parametrize(
+    "more", [{}, {"conditions": {"x": [None, 0]}}, {"shocks": {"e": [1], "u": [None, 0]}}]
+)
+def test_a_shock_does_not_follow_a_correlated_one_that_is_imposed(more):
+    mod = "var x y; varexo e u; model; x = e; y = u; end; shocks; var e = 1; var u = 1; corr e, u = 0.8; end;"
+    result = forecast(mod, **{"shocks": {"e": [1]}} | more)
+    assert (result["mean"]["y"][0], result["std"]["y"][0]) == pytest.approx((0, 1))
+    assert "correlation of e with u" in warnings(result)["correlated_shocks"]
+    following = forecast(mod, conditions={"x": [1]})
+    assert (following["mean"]["y"][0], following["std"]["y"][0]) == pytest.approx((0.8, 0.6))
+    assert not following["warnings"]
+    assert forecast(mod, conditions={"x": [1.6]}, controls="e")["plausibility"]["statistic"] == pytest.approx(
+        2.56
     )
+
+
+def test_conditions_may_come_as_r_and_matlab_write_them():
+    plain = forecast("nk.mod", "nk.csv", conditions={"x": [None, 1]}, annual_conditions={"dy": {"2021": 1}})
+    spelt = forecast(
+        "nk.mod", "nk.csv", conditions={"x": ["NA", 1]}, annual_conditions={"dy": {"x2021": [1]}}
+    )
+    assert spelt == plain
+
+
+def test_trends_that_are_counted_from_other_dates_get_a_warning():
+    data = columns("trends.csv")
+    later = {name: values[1:] for name, values in data.items()}
+    assert "trend_shifted" in warnings(forecast("trends.mod", later, previous={"data": data}))
+    assert not forecast("trends.mod", data, first=2, previous={"first": 1, "last": 30})["warnings"]
 
 
 @pytest.mark.parametrize(
@@ -209,7 +229,11 @@ def test_a_control_moves_with_a_correlated_shock_that_is_imposed():
             "2 conditions.* 1 value",
         ),
         ({"conditions": {"inflation": [3], "p": [1]}}, ConditionsNotMet, r"on p \(in 2020Q1\) and inflation"),
-        ({"conditions": {"x": [1]}, "controls": "e_m", "shocks": {"e_m": [0]}}, ConditionsNotMet, "0 values"),
+        (
+            {"conditions": {"x": [1]}, "controls": "e_m", "shocks": {"e_m": [0]}},
+            ConditionsNotMet,
+            "e_m cannot move in the periods",
+        ),
         ({"conditions": {"x": [1] * 5}, "periods": 4}, InvalidRequest, "cover 5 periods"),
         ({"annual_conditions": {"x": {"2019": 1}}}, InvalidRequest, "ends before"),
         ({"annual_conditions": {"x": {"next": 1}}}, InvalidRequest, "not a year"),

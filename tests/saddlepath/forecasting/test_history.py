@@ -262,7 +262,7 @@ def test_what_takes_no_effect_is_named(fields, code, word):
     ("fields", "kind", "message"),
     [
         ({"first": "1999Q4"}, InvalidRequest, "cover 2000Q1 to 2019Q4, rows 1 to 80"),
-        ({"last": 81}, InvalidRequest, "81 lies outside"),
+        ({"last": 81}, InvalidRequest, "81, which lies outside"),
         ({"first": 9, "last": 8}, InvalidRequest, "before it starts"),
         ({"presample": 80}, InvalidRequest, "leaves nothing"),
         ({"observed": ["x"]}, InvalidRequest, "no series x"),
@@ -292,3 +292,27 @@ def test_a_solve_takes_a_correlation_too():
     assert result["parameters"]["corr e_g e_u"] == 0.5
     path = ask("perfect-foresight", "nk.mod", parameters={"corr e_g e_u": 0.5}, periods=5)
     assert "corr e_g e_u" in warnings(path)["override_without_effect"]
+
+
+def test_a_drift_that_the_static_equations_hide_is_not_dropped_in_silence():
+    mod = (
+        "var y; varexo e; model; [dynamic] y = y(-1) + 0.5 + e; [static] y = 0; end; shocks; var e = 1; end;"
+    )
+    with pytest.raises(Unsupported, match=r"is off by 0\.5"):
+        filtered(mod, Y)
+    assert filtered(mod.replace("+ 0.5", ""), Y)["start"] == "diffuse"
+    unchecked = filtered(mod + "steady_state_model; y = 0; end; steady(nocheck);", Y)
+    assert "drift is left out" in warnings(unchecked)["steady_state_unchecked"]
+
+
+def test_trends_may_stand_in_several_blocks_but_varobs_only_once():
+    split = text("trends.mod").replace("spending (0.75", "end; observation_trends; spending (0.75")
+    assert filtered(split, "trends.csv")["smoothed"] == filtered("trends.mod", "trends.csv")["smoothed"]
+    with pytest.raises(InvalidModel, match="only one varobs"):
+        filtered(NK + "varobs x;", "nk.csv")
+
+
+@pytest.mark.parametrize("option", ["parameter_set=prior_mean", "endogenous_prior", "first_ob=5"])
+def test_an_option_that_would_change_the_numbers_is_named(option):
+    result = filtered(f"{NK} calib_smoother({option}, kalman_tol=0);", "nk.csv", as_in_file=True)
+    assert [option.partition("=")[0] in warning["message"] for warning in result["warnings"]] == [True]
