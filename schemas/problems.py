@@ -12,11 +12,12 @@ PROBLEMS: dict[int, dict[str, str]] = {
     400: {"unreadable_body": "The body is not valid JSON, a .mod file, a zip or, for a sweep, a CSV table."},
     401: {"unauthorized": "The service needs a key, and the request has none that is known and in date."},
     403: {"forbidden": "The key's role does not allow it, or the request comes from another site's page."},
-    404: {"not_found": "There is no such route, stored model, stored data or job."},
+    404: {"not_found": "There is no such route, stored model, data or posterior, or job."},
     405: {"method_not_allowed": "The route takes another HTTP method."},
     409: {
         "job_not_finished": "The job is still queued or running.",
         "job_cancelled": "The job was cancelled, and has no result.",
+        "no_draws": "The job failed, or is not an estimation that sampled.",
     },
     413: {"limit_exceeded": "The body is too large."},
     422: {

@@ -24,6 +24,21 @@ class Result(ResultModel):
     warnings: list[Notice]
 
 
+class Band(ResultModel):
+    lower: dict[str, list[float | None]]
+    upper: dict[str, list[float | None]]
+
+
+class OverDraws(ResultModel):
+    """What became of a request's `posterior`."""
+
+    point: Literal["mean", "mode"] = Field(
+        description="Where all that is not taken over the draws was computed."
+    )
+    draws: int = Field(description="How many the answer rests on.")
+    failures: dict[str, int] = Field(description="How many more were tried and failed, by cause.")
+
+
 class Root(ResultModel):
     real: float | None
     imag: float | None
@@ -63,6 +78,7 @@ class Job(BaseModel):
     operation: str
     status: JobStatus
     progress: float = Field(ge=0, le=1, description="The share of the work that is done.")
+    seconds_left: float | None = Field(description="An estimate from its recent speed; null until known.")
     error: str | None = Field(description="The code of the problem, if it failed.")
     created_by: str | None = Field(description="The name of the key that sent it.")
     created_at: str
@@ -84,8 +100,8 @@ class AuditEvent(BaseModel, frozen=True):
     time: AwareDatetime
     by: str | None = Field(None, description="The name of the key; null without keys, and for an import.")
     action: Literal["stored", "restored", "deleted", "cancelled"]
-    kind: Literal["model", "data", "job", "result"]
-    id: str = Field(description="Of the model, the data or the job.")
+    kind: Literal["model", "data", "posterior", "job", "result"]
+    id: str = Field(description="Of the model, the data, the posterior or the job.")
     name: str | None = None
     version: int | None = None
     owner: str | None = Field(None, description="The name of the key that made it.")

@@ -86,6 +86,7 @@ class Settings(BaseSettings):
     max_sweep_points: PositiveInt = 1_000_000
     time_limit: PositiveFloat = 60
     job_time_limit: PositiveFloat = 3600
+    estimation_time_limit: PositiveFloat = 48 * 3600
     memory_limit_mb: PositiveInt = 4096
     max_queued: NonNegativeInt = 512
     max_queued_per_key: NonNegativeInt = 128

@@ -50,11 +50,12 @@ def execute(
         if task.packed:
             task = dataclasses.replace(task, request=parse_json(task.packed.decode()) | task.request)
         result, solution = _result(task, Limits(**limits), progress, save)
+        attachment = result.pop("attachment", None)
         result["warnings"][:0] = task.request.get("warnings", ())  # warnings about the request's encoding
         body = datasets.as_lines(result) if task.operation == DESCRIBE_DATA else encode(result)
         if task.format != "json":
             return _rendered(task, orjson.loads(body), solution)
-        return Answer(200, MEDIA_TYPES["json"], body, solution=solution)
+        return Answer(200, MEDIA_TYPES["json"], body, solution=solution, attachment=attachment)
     except ModelMissing:
         raise
     except Exception as error:
@@ -76,6 +77,7 @@ def _result(
     )
     work.progress, work.save = progress or work.progress, save or work.save
     work.checkpoint = orjson.loads(task.checkpoint) if task.checkpoint else None
+    work.earlier = [orjson.loads(body) for body in task.earlier]
     result = operation.run(work)
     return result, pack(work.solved) if work.solved and not cached else None
 

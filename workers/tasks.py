@@ -1,7 +1,7 @@
 """What travels to a worker and back. The API process imports this, so it needs no numerical library."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -11,6 +11,8 @@ from saddlepath.errors import OutOfTime, SaddlepathError, Unreadable
 from schemas.problems import MEDIA_TYPE, ProblemError
 
 DESCRIBE_DATA = "describe-data"  # reads data that are to be stored, as "describe" reads a model
+DESCRIBE_POSTERIOR = "describe-posterior"
+ESTIMATE = "estimate"
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class Task:
     step: Literal["run", "join", "render"] = "run"
     checkpoint: bytes | None = None  # empty at the start of a piece, and None where none would be kept
     packed: bytes | None = None  # further fields of the request as JSON, for one that may be large
+    earlier: Sequence[bytes] = ()  # the results, as JSON, of the pieces that this one comes after
 
     def request_as_json(self) -> bytes:
         return _merged(self.packed, orjson.dumps(self.request))
@@ -36,6 +39,10 @@ class Task:
             {"stored_data": {name: orjson.Fragment(text) for name, text in sources.items()}}
         )
         return dataclasses.replace(self, packed=_merged(self.packed, stored))
+
+    def with_stored_posterior(self, result: bytes) -> "Task":
+        """With the estimate's result, as JSON, that the request's `posterior` names."""
+        return dataclasses.replace(self, packed=_merged(self.packed, b'{"stored_posterior":%s}' % result))
 
 
 def _merged(first: bytes | None, second: bytes) -> bytes:
@@ -55,6 +62,7 @@ class Answer:
     code: str = "ok"  # or the problem's code
     solution: bytes | None = None  # for the cache, if it was solved anew
     warnings: str = ""  # their codes, with commas between, for a format that cannot carry them
+    attachment: bytes | None = None  # what is too large for the result: an estimation's draws
 
 
 class ModelMissing(Exception):

@@ -1,22 +1,26 @@
 """The client and its jobs. Each operation is a method, whose keywords are its fields in docs/api.md."""
 
 import contextlib
+import csv
 import math
+import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Self
 from urllib.parse import quote
 
+import numpy as np
 import orjson
 
 from saddlepath.arguments import unused_indexes
 from saddlepath.client.connection import Connection, Problem, encoded, problem
-from saddlepath.client.files import ModelInput, ModelLike, read_data
+from saddlepath.client.files import ModelInput, ModelLike, read_data, read_posterior
 from saddlepath.errors import Notice, listing, warn
 from saddlepath.operations import NAMES
 from saddlepath.results import (
     RESULTS,
     Calibration,
+    Estimate,
     Filtered,
     Forecast,
     Paths,
@@ -25,6 +29,7 @@ from saddlepath.results import (
     Solution,
     SteadyState,
     Sweep,
+    Table,
 )
 
 Progress = Callable[[float], None]
@@ -39,7 +44,7 @@ class Job:
         return f"<Job {self.id}>"
 
     def state(self) -> dict[str, Any]:
-        """Its `status`, its `progress` from 0 to 1, and its times."""
+        """Its `status`, its `progress` from 0 to 1, its `seconds_left`, and its times."""
         return dict(self._connection.send("GET", self._path).json())
 
     def cancel(self) -> dict[str, Any]:
@@ -50,12 +55,23 @@ class Job:
         """Frees the room that its result takes. The job must have ended, and is then forgotten."""
         self._connection.send("DELETE", f"{self._path}/result")
 
-    def wait(self, timeout: float | None = None, progress: Progress | None = None) -> dict[str, Any]:
-        """Its state when it has ended. TimeoutError after `timeout` seconds leaves it running."""
+    def wait(
+        self,
+        timeout: float | None = None,
+        progress: Progress | None = None,
+        *,
+        watch: Callable[[dict[str, Any]], None] | None = None,
+    ) -> dict[str, Any]:
+        """Its state when it has ended. TimeoutError after `timeout` seconds leaves it running.
+
+        Meanwhile `progress` gets the share that is done, and `watch` the whole state.
+        """
         deadline, pause = time.monotonic() + (math.inf if timeout is None else timeout), _FIRST_POLL
         while (state := self.state())["status"] in ("queued", "running"):
             if progress:
                 progress(state["progress"])
+            if watch:
+                watch(state)
             if time.monotonic() >= deadline:
                 raise TimeoutError(f"Job {self.id} is still {state['status']}.")
             time.sleep(pause)
@@ -66,7 +82,23 @@ class Job:
         """Waits, and gives what the operation would have given; raises its Problem if it failed."""
         operation = self.wait(timeout, progress)["operation"]
         answer = self._connection.send("GET", f"{self._path}/result", query={"format": "json"})
+        if operation == "estimate":
+            return _estimate(answer.json(), self)
         return RESULTS.get(operation, Result)(answer.json())
+
+    def draws(self, limit: int | None = None) -> Table:
+        """Waits, and gives an estimation's draws, one chain after another; or `limit` evenly spaced ones."""
+        self.wait()
+        with tempfile.TemporaryFile() as file:  # as text they take far more room
+            file.writelines(self.draws_as_csv(limit))
+            file.seek(0)
+            columns = next(csv.reader([file.readline().decode("utf-8-sig")]))
+            values = np.loadtxt(file, delimiter=",", ndmin=2)
+        return Table(values, tuple(range(len(values))), tuple(columns))
+
+    def draws_as_csv(self, limit: int | None = None) -> Iterator[bytes]:
+        """Those of a job that has ended, as a table that `sweep` reads, in slices as they arrive."""
+        return self._connection.stream(f"{self._path}/draws", {} if limit is None else {"limit": limit})
 
     def render(self, format: str) -> bytes:
         """Waits, and gives the result as `json`, `csv`, `xlsx`, `png` or `svg`."""
@@ -90,6 +122,7 @@ class Client:
     A `model` is the path of a .mod, JSON or zip file, a stored name, or a model or system as a mapping.
     `data` are a path, `{"file": path, "sheet", "range"}`, a pandas frame, a mapping of arrays, the text of
     a table, or the name of stored data.
+    A `posterior` is an Estimate, the path of one as JSON, the id of its job, or the name of a stored one.
     A refusal raises Problem; a 429 or 503 only after `retries` more tries.
     """
 
@@ -127,6 +160,13 @@ class Client:
 
     def score(self, model: ModelLike, data: Any = None, **fields: Any) -> Score:
         return Score(self._answer("score", model, _with_data(fields, data)))
+
+    def estimate(
+        self, model: ModelLike, data: Any = None, *, progress: Progress | None = None, **fields: Any
+    ) -> Estimate:
+        """Waits for the job. Ctrl-C cancels it. All its `draws` are fetched when they are first used."""
+        jobs: list[Job] = []
+        return _estimate(self._answer("estimate", model, _with_data(fields, data), progress, jobs), jobs[-1])
 
     def calibrate(self, model: ModelLike, *, progress: Progress | None = None, **fields: Any) -> Calibration:
         """Waits for the job. Ctrl-C cancels it."""
@@ -207,6 +247,23 @@ class Client:
         """One version as `name@version`, every version of a `name`, or data by their id."""
         self._connection.send("DELETE", f"v1/data/{quote(reference, safe='')}")
 
+    def store_posterior(self, posterior: Any, name: str | None = None) -> dict[str, Any]:
+        """Keep an Estimate, the path of one as JSON, or the result of a job. Gives its `id` and `version`."""
+        given = posterior.id if isinstance(posterior, Job) else read_posterior(posterior)
+        body, query = {"job": given} if isinstance(given, str) else given, {"name": name} if name else None
+        return dict(self._connection.send("POST", "v1/posteriors", encoded(body), query).json())
+
+    def posterior(self, reference: str) -> dict[str, Any]:
+        """A stored posterior with the estimate's result as `source`, by id, `name` or `name@version`."""
+        return dict(self._connection.send("GET", f"v1/posteriors/{quote(reference, safe='')}").json())
+
+    def posteriors(self) -> Iterator[dict[str, Any]]:
+        return self._listed("posteriors", "posteriors", {})
+
+    def delete_posterior(self, reference: str) -> None:
+        """One version as `name@version`, every version of a `name`, or a posterior by its id."""
+        self._connection.send("DELETE", f"v1/posteriors/{quote(reference, safe='')}")
+
     def audit(self) -> Iterator[dict[str, Any]]:
         """Who stored, deleted or cancelled what, newest first. It is for an admin."""
         return self._listed("audit", "events", {})
@@ -219,11 +276,16 @@ class Client:
             offset, total = offset + page["limit"], page["total"]
 
     def _answer(
-        self, operation: str, model: ModelLike, fields: dict[str, Any], progress: Progress | None = None
+        self,
+        operation: str,
+        model: ModelLike,
+        fields: dict[str, Any],
+        progress: Progress | None = None,
+        jobs: list[Job] | None = None,
     ) -> dict[str, Any]:
         model_input = _model_input(model, fields, operation)
         answer = model_input.with_warnings(
-            orjson.loads(self._run(operation, model_input, fields, "json", progress))
+            orjson.loads(self._run(operation, model_input, fields, "json", progress, jobs))
         )
         # Few callers read a result's warnings, and this one may mean that every number is another model's.
         warn(
@@ -238,13 +300,18 @@ class Client:
         fields: dict[str, Any],
         format: str,
         progress: Progress | None = None,
+        jobs: list[Job] | None = None,
     ) -> bytes:
+        """Any job that this makes is added to `jobs`."""
+
         def attempt() -> bytes:
             body = encoded(model_input.request(fields))
             response = self._connection.send("POST", f"v1/{operation}", body, {"format": format})
             if response.status_code != 202:
                 return response.content
             job = self.job(response.json()["id"])
+            if jobs is not None:
+                jobs.append(job)
             with job.cancelled_on_interrupt():
                 job.wait(progress=progress)
             return job.render(format)
@@ -254,6 +321,10 @@ class Client:
 
 def _model_input(model: ModelLike, fields: dict[str, Any], operation: str) -> ModelInput:
     return ModelInput(model, fields.pop("defines", None), operation)
+
+
+def _estimate(answer: dict[str, Any], job: Job) -> Estimate:
+    return Estimate(answer, lambda: job.draws().values)
 
 
 def _with_data(fields: dict[str, Any], data: Any) -> dict[str, Any]:

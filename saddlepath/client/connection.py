@@ -1,9 +1,11 @@
 """HTTP to one service: the key, retries, and problems as exceptions."""
 
+import contextlib
+import functools
 import json
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import httpx
@@ -71,13 +73,15 @@ class Connection:
         except httpx.InvalidURL as error:
             raise problem("invalid_request", f"'{url}' is not a URL: {error}.") from None
         self._retries = retries
-        self._http = httpx.Client(
+        self._open = functools.partial(
+            httpx.Client,
             base_url=address,
             headers={"Authorization": f"Bearer {key}"} if key else {},
             timeout=httpx.Timeout(timeout, connect=10),
             # An office's proxy cannot reach this machine's own loopback address.
             trust_env=address.host not in ("127.0.0.1", "localhost", "::1"),
         )
+        self._http = self._open()
 
     def close(self) -> None:
         self._http.close()
@@ -91,17 +95,38 @@ class Connection:
         headers: Mapping[str, str] | None = None,
     ) -> httpx.Response:
         """A successful answer. A busy service is asked again, after the pause that it names."""
+        request = self._http.build_request(method, path, content=body, params=query, headers=headers)
+        with self._reaching():
+            return self._answered(self._http, request, stream=False)
+
+    def stream(self, path: str, query: Mapping[str, Any]) -> Iterator[bytes]:
+        """A long body, as it arrives. It has its own connection, so a result can ask for it after `close`."""
+        with self._reaching(), self._open() as http:
+            response = self._answered(http, http.build_request("GET", path, params=query), stream=True)
+            with contextlib.closing(response):
+                try:
+                    yield from response.iter_bytes()
+                except httpx.RequestError as error:
+                    raise problem(
+                        "unreachable", "The answer broke off before its end.", "Ask again."
+                    ) from error
+
+    @contextlib.contextmanager
+    def _reaching(self) -> Iterator[None]:
+        try:
+            yield
+        except httpx.RequestError as error:
+            detail = f"No answer from {self._http.base_url.netloc.decode()}: {error or 'timed out'}."
+            hint = "Check the URL, and that `saddlepath serve` runs there."
+            raise problem("unreachable", detail, hint) from error
+
+    def _answered(self, http: httpx.Client, request: httpx.Request, *, stream: bool) -> httpx.Response:
         tries = 0
         while True:
-            try:
-                response = self._http.request(method, path, content=body, params=query, headers=headers)
-            except httpx.RequestError as error:
-                detail = f"No answer from {self._http.base_url.netloc.decode()}: {error or 'timed out'}."
-                hint = "Check the URL, and that `saddlepath serve` runs there."
-                raise problem("unreachable", detail, hint) from error
+            response = http.send(request, stream=stream)
             if response.is_success and not response.headers.get("Content-Type", "").startswith("text/html"):
                 return response
-            refusal = parsed_problem(response.status_code, response.content)
+            refusal = parsed_problem(response.status_code, response.read())
             if (
                 response.status_code not in _BUSY
                 or refusal.code == "quota_exceeded"

@@ -14,6 +14,7 @@ from saddlepath.language.files import MOD_SUFFIXES
 from saddlepath.language.on_disk import ModOnDisk
 from saddlepath.language.text import parse_json, read_file, with_notices
 from saddlepath.operations import NAMES, operation_named
+from saddlepath.results import Estimate
 
 Result = TypeVar("Result")
 ModelLike = str | os.PathLike[str] | Mapping[str, Any]
@@ -41,8 +42,21 @@ def read_data(data: Any, field: str = "data") -> Any:
         return as_request_data(data, field=field)
 
 
+def read_posterior(given: Any) -> Any:
+    """An Estimate travels whole, and so outlives its job and serves on any service."""
+    if isinstance(given, Estimate):
+        return given.raw
+    return read_json(Path(given).expanduser()) if _is_path(given) else given
+
+
+def _is_path(posterior: Any) -> bool:
+    if isinstance(posterior, str):
+        return posterior.lower().endswith(".json") or "/" in posterior or "\\" in posterior
+    return isinstance(posterior, os.PathLike)
+
+
 def read_json(path: Path, notices: list[Notice] | None = None) -> dict[str, Any]:
-    """The paths of data files in it start at its own folder."""
+    """The paths of data files and of a posterior in it start at its own folder."""
     try:
         content = parse_json(read_text(path, notices), "The file")
     except SaddlepathError as error:
@@ -51,6 +65,8 @@ def read_json(path: Path, notices: list[Notice] | None = None) -> dict[str, Any]
         raise Problem(members | place) from None
     if not isinstance(content, dict):
         raise problem("invalid_request", f"{path} must hold one JSON object, in braces.")
+    if _is_path(content.get("posterior")):
+        content["posterior"] = path.parent / os.path.expanduser(content["posterior"])
     return map_data(content, lambda data, _: located(data, path.parent))
 
 
@@ -107,6 +123,8 @@ class ModelInput:
         Its data are read, and a model on disk gains the data files that this request needs.
         """
         request = map_data({**self.fields, **fields}, self._data)
+        if request.get("posterior") is not None:
+            request["posterior"] = read_posterior(request["posterior"])
         if request.get("as_in_file") and request.get("data") is None and self._reads_data_files():
             self.add_data_files()
         if (own := self.fields.get("parameters")) and fields.get("parameters") is not None:

@@ -35,6 +35,7 @@ class Declaration:
     ordered_fields: tuple[str, ...] = ()
     check_limits: Callable[[Request, Mapping[str, int]], None] | None = None  # runs before any work starts
     # The requests of a job's pieces, which any worker may run. They must depend on the request alone.
+    # One may have `after`, the numbers of the earlier pieces whose results it needs, and a `weight`.
     split: Callable[[Request], list[Request]] | None = None
 
 

@@ -22,6 +22,7 @@ for _name, _command in operations.commands().items():
     app.command(_name)(_command)
 app.add_typer(stored.models, name="models")
 app.add_typer(stored.data, name="data")
+app.add_typer(stored.posteriors, name="posteriors")
 app.add_typer(stored.jobs, name="jobs")
 app.command()(stored.audit)
 app.command()(operator.serve)

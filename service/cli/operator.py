@@ -107,7 +107,7 @@ def _counts(by_kind: Mapping["Kind", int], adjective: str = "") -> str:
 def export_store(
     file: Annotated[Path, typer.Argument(help="The backup to write.")], data_dir: DataDir = None
 ) -> None:
-    """Write the stored models and data to a backup file."""
+    """Write the stored models, data and posteriors to a backup file."""
     with _operator_command(data_dir=data_dir) as settings:
         from service.store import backup
 
@@ -121,7 +121,7 @@ def import_store(
         bool, typer.Option("--skip-conflicts", help="Restore the rest when a name here means something else.")
     ] = False,
 ) -> None:
-    """Restore stored models and data from a backup file."""
+    """Restore stored models, data and posteriors from a backup file."""
     with _operator_command(data_dir=data_dir) as settings:
         from service.store import backup
 

@@ -1,7 +1,9 @@
-"""The `models`, `data`, `jobs` and `audit` commands."""
+"""The `models`, `data`, `posteriors`, `jobs` and `audit` commands."""
 
 import contextlib
+import datetime
 import itertools
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from json import dumps
 from pathlib import Path
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
 
 models = typer.Typer(help="Store models under a name, list, read and delete them.", no_args_is_help=True)
 data = typer.Typer(help="Store data under a name, list, read and delete them.", no_args_is_help=True)
+posteriors = typer.Typer(help="List, read and delete stored posteriors.", no_args_is_help=True)
 jobs = typer.Typer(help="List jobs, fetch or delete their results, and cancel them.", no_args_is_help=True)
 
 Reference = Annotated[str, typer.Argument(metavar="MODEL", help="Its id, name or name@version.")]
@@ -241,6 +244,49 @@ def delete_data(
         _delete_each(references, client.delete_data)
 
 
+@posteriors.command("list")
+def list_posteriors(json: Json = False, url: Url = None, data_dir: DataDir = None) -> None:
+    """List the stored posteriors, each version on a line."""
+    with _service(url, data_dir, json) as client:
+        found = list(client.posteriors())
+    _list_entries(
+        found, json, "No posterior is stored. Add one: saddlepath estimate model.mod --store-as NAME"
+    )
+
+
+@posteriors.command("show")
+def show_posterior(
+    reference: Annotated[str, typer.Argument(metavar="POSTERIOR", help="Its id, name or name@version.")],
+    plot: Plot = None,
+    csv: Csv = None,
+    xlsx: Xlsx = None,
+    json: Json = False,
+    url: Url = None,
+    data_dir: DataDir = None,
+) -> None:
+    """Show a stored posterior, as its estimation did."""
+    from service.cli.local import rendering
+    from service.cli.run import deliver
+
+    with _service(url, data_dir, json) as client:
+        stored = client.posterior(reference)
+        if not json:
+            terminal.say(f"{_title(stored)}  {stored['id']}")
+        render = rendering("estimate", dumps(stored["source"]).encode())
+        deliver("estimate", render, Output(plot, csv, json, xlsx=xlsx))
+
+
+@posteriors.command("delete")
+def delete_posteriors(
+    references: Annotated[list[str], typer.Argument(metavar="POSTERIOR...", help=_TO_DELETE)],
+    url: Url = None,
+    data_dir: DataDir = None,
+) -> None:
+    """Delete stored posteriors. The number of a deleted version is never given again."""
+    with _service(url, data_dir, False) as client:
+        _delete_each(references, client.delete_posterior)
+
+
 def _minute(time: str) -> str:
     return time[:16].replace("T", " ")
 
@@ -250,6 +296,8 @@ def _show_jobs(found: list[dict[str, Any]]) -> None:
         if needs := job.get("waiting_for_bytes"):
             return f"{job['status']} (waits for {megabytes(needs)} of room)"
         remark = f"{job['progress']:.0%}" if job["status"] == "running" else job["error"]
+        if (seconds := job.get("seconds_left")) is not None:
+            remark += f", {datetime.timedelta(seconds=round(seconds))} left"
         return (
             f"{job['status']} ({remark})" if remark and job["status"] != "cancelled" else str(job["status"])
         )
@@ -314,6 +362,24 @@ def job_result(
     with _service(url, data_dir, json, run_jobs=True) as client:
         job = client.job(id)
         deliver(follow(job), job.render, Output(plot, csv, json, xlsx=xlsx))
+
+
+@jobs.command("draws")
+def job_draws(
+    id: JobId,
+    limit: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Only so many rows, evenly spaced.")
+    ] = None,
+    url: Url = None,
+    data_dir: DataDir = None,
+) -> None:
+    """Print the draws of an estimation that has ended, as a CSV table that a sweep reads."""
+    with _service(url, data_dir, False) as client:
+        table = client.job(id).draws_as_csv(limit)
+        if sys.stdout.isatty():
+            terminal.verbatim(b"".join(table).decode("utf-8-sig"))
+        for data in table:
+            typer.echo(data, nl=False)
 
 
 @jobs.command("cancel")

@@ -18,7 +18,7 @@ from schemas.problems import ProblemError
 from service.http.access import Access
 from service.http.backend import Backend
 from service.http.responses import problem_response
-from service.http.routes import audit, health, jobs, operations, page, stored
+from service.http.routes import audit, health, jobs, operations, page, posteriors, stored
 from service.store.connection import unavailable
 from workers.logs import request_id
 from workers.storage import fault_of, log_fields
@@ -29,8 +29,9 @@ _CALLERS_ID = re.compile(rb"[\w.-]{1,64}")
 _PROBES = frozenset({"/healthz", "/readyz", "/metrics"})
 _METHODS = frozenset({"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"})
 
-_ROUTES = [route for part in (operations, stored, jobs, audit, health, page) for route in part.router.routes]
-_MAIN_PATHS = [f"/v1/{name}" for name in (*OPERATIONS, "models", "data", "jobs", "audit")]
+_PARTS = (operations, stored, posteriors, jobs, audit, health, page)
+_ROUTES = [route for part in _PARTS for route in part.router.routes]
+_MAIN_PATHS = [f"/v1/{name}" for name in (*OPERATIONS, "models", "data", "posteriors", "jobs", "audit")]
 _CLIENT_GONE = 499  # as in nginx's log; it is never sent
 
 

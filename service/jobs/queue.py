@@ -1,6 +1,5 @@
 """The API's side of the queue. Every method blocks on Redis, so routes call them in a thread."""
 
-import re
 from collections.abc import Callable
 from functools import cache, cached_property, partial
 
@@ -10,11 +9,10 @@ from saddlepath.errors import counted, megabytes
 from schemas.problems import ProblemError
 from service.requests.keys import SOLVER_VERSION
 from service.settings import Settings
+from service.store.posteriors import JOB_ID, store_for_job
 from workers.jobs.records import JobConfig, JobRecord, JobStore, NoRoom, QueueFull, StoredAnswer
 from workers.storage import MORE_MEMORY
-from workers.tasks import Task
-
-_ID = re.compile("[0-9a-f]{32}")
+from workers.tasks import ESTIMATE, Task
 
 
 def job_config(settings: Settings) -> JobConfig:
@@ -24,6 +22,7 @@ def job_config(settings: Settings) -> JobConfig:
         solver=SOLVER_VERSION,
         slots=settings.job_workers,
         seconds=settings.job_time_limit,
+        estimation_seconds=settings.estimation_time_limit,
         keep_seconds=settings.job_result_ttl,
         lease_seconds=settings.job_lease,
         tries=settings.job_tries,
@@ -34,6 +33,7 @@ def job_config(settings: Settings) -> JobConfig:
         max_audit_events=settings.max_audit_events,
         memory_mb=settings.memory_limit_mb,
         limits=settings.model_limits(),
+        store_posterior=partial(store_for_job, settings),
     )
 
 
@@ -57,7 +57,7 @@ class JobQueue:
         return record, new
 
     def find(self, job: str) -> JobRecord:
-        return self._found(self.store.get(job) if _ID.fullmatch(job) else None)
+        return self._found(self.store.get(job) if JOB_ID.fullmatch(job) else None)
 
     def result(self, job: str) -> tuple[JobRecord, StoredAnswer]:
         record = self.find(job)
@@ -69,6 +69,29 @@ class JobQueue:
         if answer is None:
             raise self._unknown()
         return record, answer
+
+    def sampled(self, job: str) -> JobRecord:
+        """An estimation that has its draws."""
+        record = self.find(job)
+        hint = 'Draws come from POST /v1/estimate with "method": "sample".'
+        if record.operation != ESTIMATE:
+            raise ProblemError(409, "no_draws", f"This job is a {record.operation}, and has no draws.", hint)
+        if record.status == "cancelled":
+            raise ProblemError(409, "job_cancelled", "The job was cancelled, so it has no draws.")
+        if record.ended is None:
+            raise _not_finished(record, f"Ask GET /v1/jobs/{job} until its status is succeeded.")
+        if record.error:
+            detail = f"The estimation failed with {record.error}, so it has no draws."
+            raise ProblemError(409, "no_draws", detail, f"GET /v1/jobs/{job}/result says why.")
+        if not record.attached:
+            raise ProblemError(
+                409, "no_draws", "This estimation only found the mode, and has no draws.", hint
+            )
+        return record
+
+    def estimate(self, job: str) -> bytes:
+        """The result, as JSON, of an estimation that has its draws."""
+        return self.result(self.sampled(job).id)[1].whole().body
 
     def cancel(self, job: str, by: str | None, *, anyones: bool) -> JobRecord:
         maker = self.find(job).owner

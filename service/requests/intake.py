@@ -24,12 +24,13 @@ from saddlepath.render import MEDIA_TYPES
 from schemas.data import DATA_FORMATS, DataToStore
 from schemas.models import Source
 from schemas.operations import OPERATIONS, Declaration
+from schemas.posteriors import JobToStore, ResultToStore
 from schemas.problems import ProblemError
 from schemas.values import RequestModel, unboxed
 from service.requests.draws import read_draws
 from service.requests.keys import declared_order
 from service.requests.validation import invalid_request
-from workers.tasks import DESCRIBE_DATA, as_problem
+from workers.tasks import DESCRIBE_DATA, DESCRIBE_POSTERIOR, as_problem
 
 _SOURCE: TypeAdapter[RequestModel] = TypeAdapter(Source)
 _FILE_OPTIONS = {"irf", "moments", "simulation", "log_linear"}
@@ -62,6 +63,12 @@ def read_page(query: Mapping[str, str], *filters: str) -> tuple[int, int]:
     return _whole(query, "limit", 100, 1, 1000), _whole(query, "offset", 0, 0, 10**9)
 
 
+def read_limit(query: Mapping[str, str]) -> int | None:
+    """`limit`, for a route that takes no other parameter and by default gives all its rows."""
+    check_query(query, ["limit"])
+    return _whole(query, "limit", 0, 1, 10**9) if "limit" in query else None
+
+
 def _whole(query: Mapping[str, str], name: str, default: int, least: int, most: int) -> int:
     text = query.get(name, str(default))
     if re.fullmatch("[0-9]{1,10}", text) and least <= int(text) <= most:
@@ -80,10 +87,12 @@ class ParsedRequest:
 def read_request(
     operation: str, body: bytes, query: Mapping[str, str], limits: Mapping[str, int]
 ) -> ParsedRequest:
-    """`operation` is one of OPERATIONS, or else describes a model or data that are to be stored."""
+    """`operation` is one of OPERATIONS, or else describes what is to be stored."""
     try:
         if operation == DESCRIBE_DATA:
             return _read_data_to_store(body, query)
+        if operation == DESCRIBE_POSTERIOR:
+            return _read_posterior_to_store(body, query)
         return _read_request(OPERATIONS.get(operation), body, query, limits)
     except ValidationError as error:
         raise invalid_request(error) from None
@@ -151,6 +160,18 @@ def _read_data_to_store(body: bytes, query: Mapping[str, str]) -> ParsedRequest:
             "The body names data, and does not hold them.", hint=hint, place=Place(field="data")
         )
     return ParsedRequest(request)
+
+
+def _read_posterior_to_store(body: bytes, query: Mapping[str, str]) -> ParsedRequest:
+    """The request is the `job`, or else an estimate's whole result."""
+    check_query(query, ("name",))
+    text = decode(body)
+    _check_is_content(text)
+    data = unboxed(parse_json(text))
+    if not isinstance(data, dict) or not data.keys() & {"job", "mode"}:
+        raise InvalidRequest('The body is neither {"job": ID} nor the result of an estimation.')
+    schema = JobToStore if "job" in data else ResultToStore
+    return ParsedRequest(schema.model_validate(data).model_dump(exclude_unset=True))
 
 
 def _model_limits(limits: Mapping[str, int]) -> Limits:

@@ -71,7 +71,7 @@ class Keys(NamedTuple):
         tables = [request.get(name) for name in declared.ordered_fields] if declared else []
         orders = [list(table[0] if isinstance(table, list) else table) for table in tables if table]
         answer = digest([SOLVER_VERSION, operation, request, orders, format])
-        if not declared or not declared.caches_solution:
+        if not declared or not declared.caches_solution or "posterior" in request:
             return cls(answer, None)
         options = [request.get(name) for name in _SOLVER_OPTIONS]
         return cls(answer, digest([SOLVER_VERSION, options, request.get("given", {}).get("log_linear")]))
@@ -81,9 +81,9 @@ class Keys(NamedTuple):
         solution = self.solution and digest([self.solution, model_id, shocks])
         return Keys(digest([self.answer, model_id, order]), solution)
 
-    def for_data(self, data_ids: Sequence[str]) -> "Keys":
-        """With the stored data that the request names. A solution does not depend on them."""
-        return Keys(digest([self.answer, data_ids]), self.solution)
+    def for_contents(self, identifiers: Sequence[str]) -> "Keys":
+        """With the stored data and the posterior that the request names. No cached solution rests on them."""
+        return Keys(digest([self.answer, identifiers]), self.solution)
 
 
 def _spaced_values(value: Any) -> Any:

@@ -2,14 +2,23 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import orjson
 
 from saddlepath.data.given import is_reference, map_data
 from service.requests.intake import ParsedRequest, read_request
 from service.requests.keys import Keys, Order, model_id
-from workers.tasks import Answer, Task
+from workers.jobs.estimation import draws_in
+from workers.tasks import ESTIMATE, Answer, Task
+
+
+class Sampling(NamedTuple):
+    """What an estimation will have to keep, as far as its request tells."""
+
+    draws: int
+    columns: int  # at least
+    store_as: str | None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -17,16 +26,19 @@ class Prepared:
     task: Task
     keys: Keys
     reference: str | None = None  # of a stored model, which `with_stored` has yet to add to both
-    # Of stored data, by the field that holds them. `with_data` has yet to add them to the keys.
+    # Of stored data, by the field that holds them. `with_contents` has yet to add them to the keys.
     data_references: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    posterior: str | None = None  # a job's id or a stored one, and likewise
+    sampling: Sampling | None = None
 
     def with_stored(self, identifier: str, order: Order | None) -> "Prepared":
         request = self.task.request | {"order": order} if order else self.task.request
         task = dataclasses.replace(self.task, request=request, model_id=identifier)
-        return Prepared(task, self.keys.for_model(identifier, order), None, self.data_references)
+        keys = self.keys.for_model(identifier, order)
+        return dataclasses.replace(self, task=task, keys=keys, reference=None)
 
-    def with_data(self, identifiers: Sequence[str]) -> "Prepared":
-        return dataclasses.replace(self, keys=self.keys.for_data(identifiers))
+    def with_contents(self, identifiers: Sequence[str]) -> "Prepared":
+        return dataclasses.replace(self, keys=self.keys.for_contents(identifiers))
 
     def as_text(self) -> "Prepared":
         """With all that may be large as JSON, which the API process passes on without building it."""
@@ -48,6 +60,10 @@ def as_task(operation: str, parsed: ParsedRequest, format: str = "json") -> Task
     return Task(operation, parsed.request, identifier, parsed.source, format)
 
 
+def named_posterior(request: Mapping[str, Any]) -> str | None:
+    return given if isinstance(given := request.get("posterior"), str) else None
+
+
 def prepare(
     operation: str, body: bytes, query: Mapping[str, str], format: str, limits: Mapping[str, int]
 ) -> Prepared:
@@ -63,10 +79,15 @@ def prepare(
         return ""
 
     fields = map_data(parsed.request, unnamed)
-    if parsed.reference is not None:
-        return Prepared(task, Keys.of(operation, fields, format), parsed.reference, references)
-    # The model's order is hashed with the model, so that it has the same keys whether it is stored or not.
-    order = fields.pop("order", None)
-    return Prepared(
-        task, Keys.of(operation, fields, format).for_model(task.model_id, order), None, references
-    )
+    if (posterior := named_posterior(fields)) is not None:
+        fields["posterior"] = ""
+    if parsed.reference is None:
+        # The model's order is hashed with the model, so that it has the same keys whether stored or not.
+        order = fields.pop("order", None)
+        keys = Keys.of(operation, fields, format).for_model(task.model_id, order)
+    else:
+        keys = Keys.of(operation, fields, format)
+    sampling = None
+    if operation == ESTIMATE:
+        sampling = Sampling(draws_in(fields), len(fields.get("priors", ())) or 1, fields.get("store_as"))
+    return Prepared(task, keys, parsed.reference, references, posterior, sampling)

@@ -1,6 +1,7 @@
-"""Stored models and data to one JSON file and back, whether or not a service is running on the data.
+"""Stored models, data and posteriors to one JSON file and back, whether or not a service is running.
 
-Format 2 adds the `data`, the `audit` trail, and the `deleted` versions, whose numbers are not given again.
+Format 2 adds the `data`, the `posteriors`, the `audit` trail, and the `deleted` versions, whose numbers are
+not given again.
 """
 
 import asyncio
@@ -76,6 +77,7 @@ class Backup(BaseModel):
     models: dict[str, Content]
     deleted: list[DeletedVersion] = []
     data: Section = Section()
+    posteriors: Section = Section()
     audit: list[AuditEvent] = []
 
     def section(self, kind: Kind) -> Section:

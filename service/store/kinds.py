@@ -6,6 +6,7 @@ from typing import Any
 
 from saddlepath.language.files import DATA_SUFFIXES
 from schemas.data import SEND_A_FILE, data_id
+from schemas.posteriors import posterior_id
 from service.requests.keys import Order, declared_order, model_id
 
 
@@ -38,4 +39,12 @@ MODELS = Kind(
     declared_order,
 )
 DATA = Kind("data", "data", "data set", data_id, DATA_SUFFIXES, SEND_A_FILE)
-KINDS = (MODELS, DATA)
+POSTERIORS = Kind(
+    "posterior",
+    "posteriors",
+    "posterior",
+    posterior_id,
+    (".json",),
+    'Send an estimate\'s result as its content: "posterior": {...}.',
+)
+KINDS = (MODELS, DATA, POSTERIORS)

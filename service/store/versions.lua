@@ -122,13 +122,17 @@ local function insert(entry, bytes, action)
   audit_entry(action, entry)
 end
 
-function steps.add()
+local function used_by(owner, bytes) return (bytes[owner] or 0) + used_in_other_kinds(owner) end
+
+function steps.used() return used_by(a.owner or '', usage()) end
+
+local function add()
   local entry, name = a.entry, given(a.entry.name)
   local known = call('EXISTS', content(entry.id)) == 1
   local new_version = name and call('GET', newest(name)) ~= entry.id
   if new_version or not is_held(entry) then
     local bytes = usage()
-    local used = (bytes[owner_of(entry)] or 0) + used_in_other_kinds(owner_of(entry))
+    local used = used_by(owner_of(entry), bytes)
     local size = known and size_of(entry.id) or ENTRY_BYTES + #ARGV[3] + #ARGV[4]
     if used + size > a.quota then return {'quota', used, size} end
     if new_version then entry.version = call('LLEN', versions(name)) + 1 else entry.name = cjson.null end
@@ -136,6 +140,16 @@ function steps.add()
   end
   local text = name and newest_entry(name) or call('HGET', content(entry.id), 'entry')
   return {known and 'known' or 'new', text, call('HGET', content(entry.id), 'summary')}
+end
+
+steps.add = add
+
+-- `a.receipt` is a hash that lives as long as a job runs. However often the job's end is tried, it adds once.
+function steps.add_once()
+  if call('EXISTS', a.receipt) == 0 or call('HEXISTS', a.receipt, 'receipt') == 1 then return {'known'} end
+  local outcome = add()
+  if outcome[1] ~= 'quota' then call('HSET', a.receipt, 'receipt', a.entry.id) end
+  return outcome
 end
 
 -- Marks a version of a backup as taken, and as deleted until its entry is restored.

@@ -1,4 +1,4 @@
-"""Stored models and data. A version never changes its meaning, and its number is never given again.
+"""What is stored by name. A version never changes its meaning, and its number is never given again.
 
 Under the prefix of each kind, such as `saddlepath:models:`, changed only by the steps of versions.lua:
     id:ID        hash: `source`, `summary`, and the oldest `entry` that holds it
@@ -54,12 +54,12 @@ def is_name(name: str) -> bool:
     return bool(_NAME.fullmatch(name)) and not _ID.fullmatch(name)
 
 
-def check_name(name: str) -> None:
+def check_name(name: str, field: str = "name") -> None:
     if not is_name(name):
         detail = "A name has 1 to 64 letters, digits or '_', with '.' and '-' allowed after the first."
         detail += " It may not look like an id." if _ID.fullmatch(name) else ""
         hint = "Versions are numbered by the service: leave out the '@'." if "@" in name else None
-        raise ProblemError(422, "invalid_request", detail, hint, field="name")
+        raise ProblemError(422, "invalid_request", detail, hint, field=field)
 
 
 def new_entry(identifier: str, name: str | None, owner: str | None) -> Json:
@@ -94,26 +94,24 @@ class VersionStore:
         self._keys = script_keys("", *own, *others)
         self._redis: Any = redis  # redis-py types each reply as either awaitable or not
         self._quick_redis, self._settings = quick_redis, settings
+        self._quota = int(settings.max_stored_mb_per_key * 2**20)
         self._script = redis.register_script(script(__package__, "versions.lua"))
         # By the text of an entry, which no other source ever has, and by id for when Redis is away.
         self._orders: LRUCache[bytes | str, Order | None] = LRUCache(2048)
 
     async def add(self, entry: Json, source: Json | bytes, summary: Json) -> tuple[bool, Json]:
         """Whether it is new, and the entry with its summary. A name gains a version with new content."""
-        quota = int(self._settings.max_stored_mb_per_key * 2**20)
-        outcome, *found = await self._insert(
-            "add", entry, source, summary, by=entry["created_by"], quota=quota
-        )
-        if outcome == b"quota":
-            used, size = map(megabytes, found)
-            detail = f"This key has stored {used} of its {megabytes(quota)}, "
-            detail += f"and the {self.kind.noun} takes {size}."
-            hint = (
-                f"Delete what is no longer needed, with DELETE {self.kind.route}/NAME@VERSION. "
-                "The operator can raise SADDLEPATH_MAX_STORED_MB_PER_KEY."
-            )
-            raise ProblemError(429, "quota_exceeded", detail, hint, limit="max_stored_mb_per_key")
+        outcome, *found = await self._add("add", entry, source, summary)
         return outcome == b"new", _read_entry(found[0]) | orjson.loads(found[1])
+
+    async def add_once(self, entry: Json, source: bytes, summary: Json, receipt: str) -> None:
+        """Adds it for a job, unless that was done before or the job has ended."""
+        await self._add("add_once", entry, source, summary, receipt=receipt)
+
+    async def check_quota(self, owner: str | None, least: int) -> None:
+        """Refuses a key that has no room for this many bytes."""
+        if (used := await self._step("used", owner=owner)) + least > self._quota:
+            raise self._quota_exceeded(used, f"would take at least {megabytes(least)}")
 
     async def reserve(self, version: Version) -> None:
         """Marks the next version of a name as taken by this id, and as deleted until it is restored."""
@@ -198,6 +196,22 @@ class VersionStore:
     async def usage(self) -> dict[str, int]:
         """The bytes that each key has stored."""
         return dict(orjson.loads(await self._step("usage")))
+
+    async def _add(self, step: str, entry: Json, source: Json | bytes, summary: Json, **more: Any) -> Any:
+        more |= {"by": entry["created_by"], "quota": self._quota}
+        outcome = await self._insert(step, entry, source, summary, **more)
+        if outcome[0] == b"quota":
+            raise self._quota_exceeded(outcome[1], f"takes {megabytes(outcome[2])}")
+        return outcome
+
+    def _quota_exceeded(self, used: int, size: str) -> ProblemError:
+        detail = f"This key has stored {megabytes(used)} of its {megabytes(self._quota)}, "
+        detail += f"and the {self.kind.noun} {size}."
+        hint = (
+            f"Delete what is no longer needed, with DELETE {self.kind.route}/NAME@VERSION. "
+            "The operator can raise SADDLEPATH_MAX_STORED_MB_PER_KEY."
+        )
+        return ProblemError(429, "quota_exceeded", detail, hint, limit="max_stored_mb_per_key")
 
     async def _insert(self, step: str, entry: Json, source: Json | bytes, summary: Json, **more: Any) -> Any:
         # The nonce tells this entry from one that held the same id before, perhaps in another order.

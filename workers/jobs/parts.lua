@@ -1,4 +1,4 @@
--- A large task, checkpoint or answer is a list of compressed parts (parts.py), and the field that would hold
+-- A large task, checkpoint, answer or attachment is a list of compressed parts (parts.py), and the field that would hold
 -- it holds "@NAME ..." instead. The list is a draft until a step gives it to a job.
 
 local DRAFTS = KEYS[2] -- names, by the time at which their writer counts as dead

@@ -33,16 +33,17 @@ local function parked_jobs()
   return jobs
 end
 
--- Drops all that a job has computed. Its progress stays, as that must never fall.
+-- Drops all that a job has computed. Its progress stays, as that must never fall, and so does its receipt.
 local function start_again(id)
   local task = name_in(call('HGET', work(id), 'task'))
   for _, name in ipairs(call('SMEMBERS', parts_of(id))) do
     if name ~= task then delete_parts_of(id, name) end
   end
   for _, field in ipairs(call('HKEYS', work(id))) do
-    if not (string.find(field, '^task') or string.find(field, '^part:')) then call('HDEL', work(id), field) end
+    local stays = string.find(field, '^task') or string.find(field, '^part:') or field == 'receipt'
+    if not stays then call('HDEL', work(id), field) end
   end
-  for number = 0, call('HGET', record(id), 'released') - 1 do
+  for number = 0, call('HGET', record(id), 'pieces') - 1 do
     call('ZREM', WAITING, id .. ':' .. number)
     call('ZREM', LEASES, id .. ':' .. number)
   end

@@ -26,6 +26,14 @@ local function result_size(id)
   return tonumber(call('HGET', record(id), 'size') or call('HSTRLEN', record(id), 'answer'))
 end
 
+-- The names of the parts of a result and of its attachments. A result that has attachments is always in parts.
+local function result_parts(id)
+  local name, attachments = unpack(call('HMGET', record(id), 'parts', 'attachments'))
+  local names = {name or nil}
+  for each in string.gmatch(attachments or '', '@(%x+)') do names[#names + 1] = each end
+  return names
+end
+
 -- About the memory that all jobs take.
 local function held()
   local totals = call('HMGET', TOTALS, 'parts', 'unpacked')
@@ -62,14 +70,12 @@ end
 local function forget(id)
   call('ZREM', EXPIRING, id)
   call('ZREM', ALL, id)
-  local owner, name = unpack(call('HMGET', record(id), 'owner', 'parts'))
+  local owner, names = call('HGET', record(id), 'owner'), result_parts(id)
   if not owner then return end
   stop_reusing(id)
   call('HINCRBY', BYTES, owner, 0 - result_size(id))
-  if name then
-    call('HINCRBY', TOTALS, 'unpacked', 0 - result_size(id))
-    delete_parts(name)
-  end
+  if #names > 0 then call('HINCRBY', TOTALS, 'unpacked', 0 - result_size(id)) end
+  for _, name in ipairs(names) do delete_parts(name) end
   call('ZREM', list_of(owner), id)
   call('DEL', record(id))
 end
@@ -100,7 +106,7 @@ local function describe(id)
   if is_later(id) then return 'later' end
   local fields = call('HMGET', record(id), unpack(a.fields))
   local expires = call('HGET', record(id), 'expires')
-  fields[#a.fields + 1] = result_size(id)
+  fields[#a.fields + 1], fields[#a.fields + 2] = result_size(id), string.format('%.6f', now)
   return fields[1] and not (expires and tonumber(expires) <= now) and fields
 end
 
@@ -111,11 +117,16 @@ end
 -- Jobs wait for room, and not only because one result is out of all proportion.
 local function is_full() return room() < (call('ZCARD', PARKED) > 0 and a.capacity / 8 or 0) end
 
-function steps.create()
-  forget_expired()
+function steps.reusable()
   local known = call('HGET', REQUESTS, a.key)
   local fields = known and describe(known)
-  if type(fields) == 'table' then return {'reused', fields} end
+  return type(fields) == 'table' and fields
+end
+
+function steps.create()
+  forget_expired()
+  local fields = steps.reusable()
+  if fields then return {'reused', fields} end
   if call('SCARD', active_of(a.owner)) >= a.max_jobs_per_key then return {'max_queued_jobs_per_key'} end
   if call('SCARD', ACTIVE) >= a.max_jobs then return {'max_queued_jobs'} end
   if is_full() then return {'full'} end
@@ -151,8 +162,9 @@ function steps.reserve()
   if a.result_size and needs > room() then
     local ids = aged_out(a.id, a.result_size)
     for _, id in ipairs(ids) do
-      local name = call('HGET', record(id), 'parts')
-      needs = needs - (name and size_of_parts(name) or result_size(id))
+      local names = result_parts(id)
+      if #names == 0 then needs = needs - result_size(id) end
+      for _, name in ipairs(names) do needs = needs - size_of_parts(name) end
     end
     if needs <= room() then
       for _, id in ipairs(ids) do forget(id) end
@@ -166,6 +178,8 @@ end
 function steps.get() return describe(a.id) end
 
 function steps.answer() return call('HGET', record(a.id), 'answer') end
+
+function steps.attachments() return call('HGET', record(a.id), 'attachments') end
 
 -- Format 1 does not require ALL, so it is made from the other sets whenever it is out of step with them.
 local function index_all()

@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 import secrets
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
@@ -13,7 +13,7 @@ import redis
 from saddlepath.errors import megabytes
 from saddlepath.language.text import parse_json
 from schemas.problems import ProblemError
-from workers.jobs.parts import SMALL, Packed, pack, unpack
+from workers.jobs.parts import SMALL, Packed, PartsLost, pack, unpack
 from workers.storage import (
     MORE_MEMORY,
     as_arguments,
@@ -29,11 +29,13 @@ QUEUE = "saddlepath:jobs:queue"
 FORMAT_VERSION = 1
 # Jobs may take this share of Redis's memory. The rest stays for models, the audit trail and the cache.
 JOBS_SHARE = 0.75
+_SPEED_KNOWN_SECONDS = 2.0
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
 _TEXTS = ("id", "operation", "format", "status", "owner", "error")
-_NUMBERS = ("created", "started", "ended", "expires", "needs", "advanced", "pieces")
+_NUMBERS = ("created", "started", "ended", "expires", "needs", "attached")
+_PROGRESS = ("advanced", "pieces", "since", "since_at")
 # In the order of KEYS in the Lua files, which say what each holds.
 _SETS = (
     *("drafts", "sizes", "totals"),
@@ -50,6 +52,7 @@ class JobConfig:
     solver: str  # the version whose results may be reused
     slots: int
     seconds: float  # the limit on computing time, summed over a job's pieces
+    estimation_seconds: float
     keep_seconds: float
     lease_seconds: float
     tries: int
@@ -60,6 +63,8 @@ class JobConfig:
     max_audit_events: int
     memory_mb: int
     limits: dict[str, int]
+    # Takes a name, the key that owns it, an estimate's result and the job's receipt. Raises ProblemError.
+    store_posterior: Callable[[str, str | None, bytes, str], None]
 
 
 @dataclass(frozen=True)
@@ -76,7 +81,9 @@ class JobRecord:
     expires: float | None
     needs: float | None  # the bytes that must be free, while it waits for room
     progress: float
-    result_size: int  # before compression; 0 while there is none
+    seconds_left: float | None
+    result_size: int  # before compression, with its attachments; 0 while there is none
+    attached: float | None  # the bytes of those attachments
 
 
 class Piece(NamedTuple):
@@ -94,6 +101,11 @@ class Lease:
     spent: float  # seconds of the job's work that has been kept
     checkpoint: bytes  # the last that an earlier attempt saved, as stored, or empty
     delivered: bool  # all pieces have their answers, and only the join is left
+
+    @property
+    def receipt(self) -> str:
+        """A hash that lives until the job ends, in which another script can note what it did for the job."""
+        return f"saddlepath:job:{self.piece.job}:work"
 
 
 class StoredAnswer(NamedTuple):
@@ -181,7 +193,7 @@ class JobStore:
             "model_id": task.model_id,
             "source": orjson.Fragment(task.source) if isinstance(task.source, bytes) else task.source,
         }
-        packed, capacity = pack(orjson.dumps(stored)), self._capacity()
+        packed, capacity = pack(orjson.dumps(stored)), self.capacity()
         outcome, *record = self._storing(
             "create",
             packed,
@@ -200,6 +212,11 @@ class JobStore:
             raise QueueFull(outcome.decode())
         return _record(record[0]), outcome == b"created"
 
+    def reusable(self, key: str, owner: str | None) -> JobRecord | None:
+        """The job that `create` would give again."""
+        fields = self._step("reusable", key=f"{key}:{owner or ''}")
+        return _record(fields) if fields else None
+
     def get(self, job: str) -> JobRecord | None:
         fields = self._step("get", id=job)
         return _record(fields) if fields else None
@@ -208,13 +225,20 @@ class JobStore:
         value = self._step("answer", id=job)
         return self._answer(value) if value else None
 
+    def attachments(self, job: str) -> Iterator[bytes]:
+        """Those of a job that has succeeded, as one stream in the order of its pieces."""
+        if not (values := self._step("attachments", id=job)):
+            raise PartsLost
+        for value in values.split(b"\n"):
+            yield from unpack(value, self._part)[1]
+
     def page(self, owner: str | None, offset: int, limit: int) -> tuple[list[JobRecord], int]:
         """Some of an owner's jobs, or with None of all jobs, newest first, and how many there are."""
         rows, total = self._step("list", owner=owner, first=str(offset), last=str(offset + limit - 1))
         return [_record(fields) for fields in rows], total
 
     def usage(self) -> Usage:
-        capacity = self._capacity()
+        capacity = self.capacity()
         queued, parked, held, sizes, full = self._step("usage", capacity=capacity)
         results = {owner.decode(): int(size) for owner, size in zip(sizes[::2], sizes[1::2], strict=True)}
         return Usage(queued, parked, held, capacity, results, bool(full))
@@ -255,9 +279,21 @@ class JobStore:
         value = self._step("piece_answer", id=piece.job, number=piece.number)
         return self._answer(value).whole() if value else None
 
-    def release_next(self, lease: Lease, pieces: int) -> bool:
-        """Records how many pieces the job has. True if that lets the next one wait for a slot."""
-        outcome = self._step("release", **_holder(lease), pieces=pieces)
+    def release_next(
+        self, lease: Lease, pieces: int, after: Sequence[Sequence[int]] = (), weights: Sequence[float] = ()
+    ) -> bool:
+        """Records how many pieces the job has. True if that lets another one wait for a slot.
+
+        `after` and `weights` give for each piece the earlier ones that it needs, and its share of the work.
+        """
+        total = sum(weights)
+        outcome = self._step(
+            "release",
+            **_holder(lease),
+            pieces=pieces,
+            dependents=_dependents(after) if any(after) else None,
+            weights=[weight * pieces / total for weight in weights] if len({*weights}) > 1 else None,
+        )
         if outcome == b"mixed":
             raise MixedVersions
         return bool(outcome)
@@ -270,14 +306,26 @@ class JobStore:
         """Keeps the state that this attempt reached after `seconds`, unless the lease is lost."""
         return bool(self._storing("save_checkpoint", state, **_holder(lease), seconds=seconds))
 
+    def attach(self, lease: Lease, attachment: bytes) -> bool:
+        """Stores what a piece gives beside its answer, which is kept as long as the job's result."""
+        return bool(self._storing("attach", pack(attachment, small=0), **_holder(lease)))
+
+    def attached(self, job: str) -> int:
+        """The bytes that the pieces of a running job have attached, before compression."""
+        return sum(unpack(value, self._part)[0] for value in self._step("piece_attachments", id=job))
+
     def deliver(self, lease: Lease, answer: Packed, seconds: float) -> bool:
         """Stores a piece's answer. True if it was the last, whose holder then joins them."""
         return bool(self._storing("deliver", answer, **_holder(lease), seconds=seconds))
 
-    def finish(self, lease: Lease, answer: Packed, error: str = "") -> bool:
-        """Ends the job with this answer, unless the lease is lost. `error` is the code of a failure."""
-        result = {"result_size": answer.size, "max_bytes": self._config.max_bytes_per_key}
-        return bool(self._storing("finish", answer, **_holder(lease), **result, error=error))
+    def finish(self, lease: Lease, answer: Packed, error: str = "", attached: int = 0) -> bool:
+        """Ends the job with this answer, unless the lease is lost. `error` is the code of a failure.
+
+        With the size of the pieces' attachments, it keeps them too. The answer must then be in parts.
+        """
+        result = {"result_size": answer.size + attached, "max_bytes": self._config.max_bytes_per_key}
+        kept = {"error": error, "attached": attached or None}
+        return bool(self._storing("finish", answer, **_holder(lease), **result, **kept))
 
     def give_back(self, lease: Lease, *, blameless: bool, long: bool = False) -> bool:
         """Whether the piece waits again. A blameless attempt does not count as a try."""
@@ -286,15 +334,16 @@ class JobStore:
     def park(self, lease: Lease, lack: NoRoom, seconds: float) -> bool:
         """Lets the job wait for room, after an attempt of `seconds`. False if it has waited long enough."""
         about = {"needs": lack.needs, "refused": lack.refused, "seconds": seconds}
-        return bool(self._step("park", **_holder(lease), **about, blameless=True, capacity=self._capacity()))
+        return bool(self._step("park", **_holder(lease), **about, blameless=True, capacity=self.capacity()))
 
     def reap(self) -> Reaped:
         """Forgets expired jobs, and lets the pieces that lost their worker or have room now wait again."""
-        names, lacking, later = self._step("reap", capacity=self._capacity())
+        names, lacking, later = self._step("reap", capacity=self.capacity())
         pieces = (name.decode().split(":") for name in names)
         return Reaped([Piece(job, int(number)) for job, number in pieces], lacking, later)
 
-    def _capacity(self) -> int:
+    def capacity(self) -> int:
+        """The bytes that all jobs may take, or 0 for no limit."""
         try:
             memory = int(self._redis.info("memory")["maxmemory"])
         except redis.ResponseError:  # INFO may be denied or renamed
@@ -327,7 +376,7 @@ class JobStore:
             if not value.parts:
                 return self._step(step, value.small, **arguments)
             if "capacity" not in arguments:
-                arguments["capacity"] = self._capacity()
+                arguments["capacity"] = self.capacity()
             if lack := self._step("reserve", draft=name, size=size, **arguments):
                 if lack == b"ended":
                     return None
@@ -348,7 +397,7 @@ class JobStore:
     def _step(self, step: str, payload: bytes = b"", /, **arguments: Any) -> Any:
         config = self._config
         arguments.update(
-            fields=_TEXTS + _NUMBERS,
+            fields=_TEXTS + _NUMBERS + _PROGRESS,
             keep=config.keep_seconds,
             lease=config.lease_seconds,
             solver=config.solver,
@@ -366,13 +415,25 @@ def _holder(lease: Lease) -> dict[str, Any]:
     return {"id": lease.piece.job, "number": lease.piece.number, "token": lease.token}
 
 
+def _dependents(after: Sequence[Sequence[int]]) -> str:
+    """Breadth first, so that chains advance together and none is left to run alone at the end."""
+    depths: list[int] = []
+    for earlier in after:
+        depths.append(max((depths[number] + 1 for number in earlier), default=0))
+    numbers = sorted(range(1, len(after)), key=depths.__getitem__)
+    return orjson.dumps([(number, after[number]) for number in numbers]).decode()
+
+
 def _record(values: list[Any] | bytes) -> JobRecord:
     if isinstance(values, bytes):
         raise later_format("job")
-    fields: dict[str, Any] = {"result_size": values[-1]}
-    for name, value in zip(_TEXTS + _NUMBERS, values[:-1], strict=True):
+    *values, size, now = values
+    fields: dict[str, Any] = {"result_size": size, "seconds_left": None}
+    for name, value in zip(_TEXTS + _NUMBERS + _PROGRESS, values, strict=True):
         fields[name] = None if not value else value.decode() if name in _TEXTS else float(value)
-    share = fields.pop("advanced") / fields.pop("pieces")
-    return JobRecord(
-        **fields, progress=1.0 if fields["status"] == "succeeded" else min(round(share, 4), 0.99)
-    )
+    advanced, pieces, since, then = map(fields.pop, _PROGRESS)
+    advancing = fields["status"] == "running" and not fields["needs"] and since and advanced > then
+    if advancing and (seconds := float(now) - since) >= _SPEED_KNOWN_SECONDS:
+        fields["seconds_left"] = round(max(pieces - advanced, 0) * seconds / (advanced - then), 1)
+    share = min(round(advanced / pieces, 4), 0.99)
+    return JobRecord(**fields, progress=1.0 if fields["status"] == "succeeded" else share)

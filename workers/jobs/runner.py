@@ -16,11 +16,12 @@ from redis import RedisError
 from saddlepath.errors import megabytes
 from schemas.operations import OPERATIONS
 from schemas.problems import ProblemError
-from workers.jobs.parts import pack
+from workers.jobs import estimation
+from workers.jobs.parts import SMALL, pack
 from workers.jobs.records import JobConfig, JobStore, Lease, MixedVersions, NoRoom, Piece, packed_answer
 from workers.runtime.child import Child, ChildDied, TimeLimitReached
 from workers.storage import fault_of
-from workers.tasks import Answer, Task, as_answer
+from workers.tasks import ESTIMATE, Answer, Task, as_answer
 
 RENEW_SECONDS = 0.25
 TURN_SECONDS = 1.0
@@ -145,23 +146,37 @@ class Runner:
         log.info("piece started", extra=_about(lease, resumed=bool(lease.checkpoint)))
         pieces = self._retrying(lambda: self._plan(lease.piece.job))
         if from_queue:
-            self._release_next(lease, len(pieces))
+            self._release_next(lease, pieces)
+        # Only now, so that the next piece of a chain stays with the slot that has its model at hand.
+        self._wake()
+        piece = pieces[lease.piece.number]
         if not lease.delivered or len(pieces) == 1:
             checkpoint = self._retrying(lambda: self._store.read(lease.checkpoint))
-            piece = dataclasses.replace(pieces[lease.piece.number], checkpoint=checkpoint)
-            answer, seconds = self._compute(piece, lease, heartbeat, self._config.seconds - lease.spent)
+            earlier = [self._piece_answer(lease, number).body for number in piece.request.get("after", ())]
+            piece = dataclasses.replace(piece, checkpoint=checkpoint, earlier=earlier)
+            answer, seconds = self._compute(piece, lease, heartbeat, lease.spent)
+            if answer.status == 200 and piece.operation == ESTIMATE:
+                estimation.check_piece(piece.request, answer, self._retrying(self._store.capacity))
+            if answer.attachment:
+                self._retrying(partial(self._store.attach, lease, answer.attachment))
             if answer.status >= 400 or len(pieces) == 1:
                 return answer
             packed = packed_answer(answer, small=0)  # a job has many pieces, and only parts count as its room
             if not self._retrying(partial(self._store.deliver, lease, packed, seconds)):
                 return None
-        answers = [self._piece_answer(Piece(lease.piece.job, number)) for number in range(len(pieces))]
+        answers = [self._piece_answer(lease, number) for number in range(len(pieces))]
         # The work is done by now, so the time that it took must not cost the job its result.
-        return self._compute(joining(pieces[0].operation, answers), lease, heartbeat, self._config.seconds)[0]
+        answer, _ = self._compute(joining(piece.operation, answers), lease, heartbeat, spent=0)
+        if answer.status == 200 and piece.operation == ESTIMATE:
+            keeping = partial(estimation.keep, self._config, self._store, lease, piece.request, answer)
+            return self._retrying(keeping)
+        return answer
 
     def _finish(self, lease: Lease, answer: Answer) -> None:
         error = "" if answer.status < 400 else answer.code
-        if self._retrying(partial(self._store.finish, lease, packed_answer(answer), error)):
+        attached = 0 if error else self._retrying(partial(self._store.attached, lease.piece.job))
+        packed = packed_answer(answer, small=0 if attached else SMALL)
+        if self._retrying(partial(self._store.finish, lease, packed, error, attached)):
             log.info("job ended", extra=_about(lease, outcome=answer.code))
 
     def _wait_for_room(self, lease: Lease, lack: NoRoom, seconds: float) -> None:
@@ -181,24 +196,22 @@ class Runner:
             raise Interrupted
         return split(task)
 
-    def _piece_answer(self, piece: Piece) -> Answer:
-        answer = self._retrying(lambda: self._store.piece_answer(piece))
+    def _piece_answer(self, lease: Lease, number: int) -> Answer:
+        answer = self._retrying(lambda: self._store.piece_answer(Piece(lease.piece.job, number)))
         if answer is None:
             raise Interrupted
         return answer
 
-    def _release_next(self, lease: Lease, pieces: int) -> None:
+    def _release_next(self, lease: Lease, pieces: Sequence[Task]) -> None:
+        after = [piece.request.get("after", ()) for piece in pieces]
+        weights = [piece.request.get("weight", 1) for piece in pieces]
         try:
-            released = self._retrying(lambda: self._store.release_next(lease, pieces))
+            self._retrying(lambda: self._store.release_next(lease, len(pieces), after, weights))
         except MixedVersions:
             detail = "Workers of different versions took pieces of this job, and their numbers are not mixed."
             raise ProblemError(503, "worker_failed", detail, "Submit it again after the upgrade.") from None
-        if released:
-            self._wake()
 
-    def _compute(
-        self, task: Task, lease: Lease, heartbeat: Heartbeat, seconds_left: float
-    ) -> tuple[Answer, float]:
+    def _compute(self, task: Task, lease: Lease, heartbeat: Heartbeat, spent: float) -> tuple[Answer, float]:
         def watch(progress: float) -> None:
             heartbeat.progress = progress if 0 <= progress <= 1 else 0.0
             if heartbeat.lost is lease or self._stopping():
@@ -207,8 +220,11 @@ class Runner:
         def keep(state: bytes) -> None:
             heartbeat.unsaved.append((lease, state, time.monotonic() - started))
 
-        if seconds_left <= 0:
-            raise self._out_of_time()
+        limit, setting = self._config.seconds, "job_time_limit"
+        if task.operation == ESTIMATE:
+            limit, setting = self._config.estimation_seconds, "estimation_time_limit"
+        if (seconds_left := limit - spent) <= 0:
+            raise _out_of_time(limit, setting)
         if self._child and not self._child.alive:
             self.close()
         self._child = self._child or Child(self._config.limits, self._config.memory_mb)
@@ -216,7 +232,9 @@ class Runner:
         try:
             answer = self._child.run(task, min(seconds_left, self._longest_piece), watch, keep)
         except TimeLimitReached:
-            raise (NotShort() if self._longest_piece < seconds_left else self._out_of_time()) from None
+            raise (
+                NotShort() if self._longest_piece < seconds_left else _out_of_time(limit, setting)
+            ) from None
         return answer, time.monotonic() - started
 
     def _give_back(self, lease: Lease, *, blameless: bool, long: bool = False) -> bool:
@@ -235,15 +253,6 @@ class Runner:
                     raise
                 time.sleep(RENEW_SECONDS)
 
-    def _out_of_time(self) -> ProblemError:
-        return ProblemError(
-            504,
-            "out_of_time",
-            f"The job was stopped at its time limit of {self._config.seconds:g} s.",
-            hint="Split the work, or ask the operator to raise SADDLEPATH_JOB_TIME_LIMIT.",
-            limit="job_time_limit",
-        )
-
     def _crashed(self) -> ProblemError:
         return ProblemError(
             503,
@@ -252,6 +261,12 @@ class Runner:
             hint="The job may need more memory than the machine or SADDLEPATH_MEMORY_LIMIT_MB allows.",
             limit="job_tries",
         )
+
+
+def _out_of_time(seconds: float, setting: str) -> ProblemError:
+    detail = f"The job was stopped at its time limit of {seconds:g} s."
+    hint = f"Split the work, or ask the operator to raise SADDLEPATH_{setting.upper()}."
+    return ProblemError(504, "out_of_time", detail, hint, limit=setting)
 
 
 def _about(lease: Lease, **more: object) -> dict[str, object]:

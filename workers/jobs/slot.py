@@ -71,5 +71,6 @@ class Slot:
                     if not lease:
                         break
                     self._beside.run(lease)
+                    self._wake()  # for a piece that had to come after this one
             self._beside.close()
             self._beside.forget_tasks()

@@ -6,11 +6,13 @@ from datetime import UTC, datetime
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import StreamingResponse
 
+from saddlepath.render import MEDIA_TYPES
 from schemas.results import Job, JobPage
 from service.http.backend import backend_of, caller_of
 from service.http.responses import LARGE_BODY, json_response, respond, while_connected
+from service.jobs.draws import draws_as_csv
 from service.jobs.queue import JobQueue, job_queue
-from service.requests.intake import check_query, choose_format, read_page
+from service.requests.intake import check_query, choose_format, read_limit, read_page
 from workers.jobs.records import JobRecord
 from workers.tasks import Task
 
@@ -21,6 +23,10 @@ async def submit(request: Request, task: Task, answer_key: str) -> Response:
     """202, with a new job or the one that the same key's identical request made."""
     async with backend_of(request).writing():
         record, new = await to_thread(_queue(request).submit, task, answer_key, caller_of(request).name)
+    return accepted(record, new)
+
+
+def accepted(record: JobRecord, new: bool) -> Response:
     headers = {"Location": f"/v1/jobs/{record.id}", "X-Cache": "miss" if new else "hit"}
     return json_response(_shown(record).model_dump(), 202, headers)
 
@@ -72,6 +78,15 @@ async def get_result(request: Request, id: str) -> Response:
     return respond(answer, {"Retry-After": "5"} if answer.status == 503 else None)
 
 
+@router.get("/{id}/draws")
+async def get_draws(request: Request, id: str) -> Response:
+    limit, queue = read_limit(request.query_params), _queue(request)
+    record, result = await to_thread(queue.sampled, id), await to_thread(queue.estimate, id)
+    # If the result is deleted meanwhile, the connection closes before the last chunk, which clients notice.
+    table = draws_as_csv(result, queue.store.attachments(id), int(record.attached or 0), limit)
+    return StreamingResponse(table, 200, media_type=MEDIA_TYPES["csv"])
+
+
 @router.delete("/{id}/result")
 async def delete_result(request: Request, id: str) -> Response:
     check_query(request.query_params)
@@ -91,6 +106,7 @@ def _shown(record: JobRecord) -> Job:
         operation=record.operation,
         status=record.status,
         progress=record.progress,
+        seconds_left=record.seconds_left,
         error=record.error,
         created_by=record.owner,
         created_at=_time(record.created),

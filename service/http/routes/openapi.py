@@ -12,16 +12,18 @@ from saddlepath.render import MEDIA_TYPES
 from schemas.data import DATA_FORMATS, DataPage, DataSummary, DataToStore, StoredData
 from schemas.models import JsonModel, ModelPage, ModelSummary, ModFile, StoredModel
 from schemas.operations import OPERATIONS
+from schemas.posteriors import JobToStore, PosteriorPage, PosteriorSummary, ResultToStore, StoredPosterior
 from schemas.problems import MEDIA_TYPE, PROBLEMS
 from schemas.results import AuditPage, Job, JobPage, Problem
 from service.http.routes.page import examples
-from service.store.kinds import DATA, MODELS, Kind
+from service.store.kinds import DATA, MODELS, POSTERIORS, Kind
+from workers.tasks import ESTIMATE
 
 Json = dict[str, Any]
 
 _ABOUT = (
     "Solves DSGE and rational-expectations models at first order, and under perfect foresight, "
-    "and filters and forecasts data with them. "
+    "estimates them, and filters and forecasts data with them. "
     "A model is a JSON object, a Dynare .mod file or the name of a stored model. "
     "Errors are RFC 9457 problems with a stable `code`."
 )
@@ -35,6 +37,7 @@ _DELETED = {"204": {"description": "It is deleted."}}
 def document() -> Json:
     models: list[type[BaseModel]] = [Problem, Job, JobPage, ModelSummary, StoredModel, ModelPage, AuditPage]
     models += [DataToStore, DataSummary, StoredData, DataPage]
+    models += [JobToStore, ResultToStore, PosteriorSummary, StoredPosterior, PosteriorPage]
     models += [
         schema for operation in OPERATIONS.values() for schema in (operation.request, operation.result)
     ]
@@ -53,6 +56,7 @@ def document() -> Json:
         "paths": operations
         | _model_paths()
         | _data_paths()
+        | _posterior_paths()
         | _job_paths()
         | _audit_paths()
         | _health_paths(),
@@ -174,7 +178,8 @@ def _operation(name: str) -> Json:
             _parameter("model", "query", "With a CSV body: the stored model."),
             _parameter("report", "query", "With a CSV body: the quantities, as a JSON list."),
         ]
-    route = _route(name, "Operations", operation.summary, answers, _WITH_BODY, *parameters)
+    problems = (*_WITH_BODY, 409) if "posterior" in operation.request.model_fields else _WITH_BODY
+    route = _route(name, "Operations", operation.summary, answers, problems, *parameters)
     return route | {"requestBody": {"required": True, "content": content}}
 
 
@@ -241,10 +246,22 @@ def _data_paths() -> Json:
         _parameter("sheet", "query", "With a workbook's bytes: the sheet."),
         _parameter("range", "query", "With a file's bytes: the cells to read, such as `B1:H200`."),
     ]
-    reading = paths[DATA.route + "/{ref}"]["get"]
-    reading["parameters"].append(_format(DATA_FORMATS))
-    reading["responses"]["200"] = _in_formats(reading["responses"]["200"], DATA_FORMATS)
+    _offer_formats(paths[DATA.route + "/{ref}"]["get"], DATA_FORMATS)
     return paths
+
+
+def _posterior_paths() -> Json:
+    content = {"application/json": {"schema": {"oneOf": [_ref(JobToStore), _ref(ResultToStore)]}}}
+    storing = "Store the posterior of an estimation that has ended"
+    paths = _stored_paths(POSTERIORS, storing, content, PosteriorSummary, PosteriorPage, StoredPosterior)
+    paths[POSTERIORS.route]["post"]["responses"]["409"] = {"$ref": "#/components/responses/Problem409"}
+    _offer_formats(paths[POSTERIORS.route + "/{ref}"]["get"], OPERATIONS[ESTIMATE].formats)
+    return paths
+
+
+def _offer_formats(route: Json, formats: tuple[str, ...]) -> None:
+    route["parameters"].append(_format(formats))
+    route["responses"]["200"] = _in_formats(route["responses"]["200"], formats)
 
 
 def _job_paths() -> Json:
@@ -258,6 +275,15 @@ def _job_paths() -> Json:
         "List this key's jobs, or for an admin all",
         "Delete a job that has ended, with its result",
     )
+    table = {
+        "200": {"description": "A column for each parameter, chain by chain.", "content": {"text/csv": {}}}
+    }
+    rows = _parameter(
+        "limit", "query", "Only so many rows, evenly spaced.", {"type": "integer", "minimum": 1}
+    )
+    draws = _route(
+        "get_draws", "Jobs", "Fetch an estimation's draws", table, (*absent, 409), identifier, rows
+    )
     return {
         "/v1/jobs": {"get": _route("list_jobs", "Jobs", listing, page, _ALWAYS, maker, *_paging())},
         "/v1/jobs/{id}": {
@@ -270,6 +296,7 @@ def _job_paths() -> Json:
             ),
             "delete": _route("delete_result", "Jobs", deleting, _DELETED, (*absent, 409), identifier),
         },
+        "/v1/jobs/{id}/draws": {"get": draws},
     }
 
 

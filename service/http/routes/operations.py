@@ -11,13 +11,15 @@ from fastapi import APIRouter, Request, Response
 
 from schemas.operations import OPERATIONS
 from schemas.problems import ProblemError
-from service.http.backend import backend_of, caller_of
+from service.http.backend import Named, backend_of, caller_of
 from service.http.responses import LARGE_BODY, held_body, read_body, respond, while_connected
 from service.http.routes.jobs import submit
+from service.http.routes.posteriors import submit_estimation
 from service.requests.intake import choose_format
 from service.requests.prepared import Prepared
 from service.store.cache import Served
 from service.store.connection import Expected
+from service.store.versions import Resolved
 
 _PREFERS_JOB = re.compile(r"(?:^|,)\s*respond-async\s*(?:$|[,;])", re.IGNORECASE)
 
@@ -26,7 +28,7 @@ class _Resolution(NamedTuple):
     """A request, with what its names of stored things mean just now."""
 
     prepared: Prepared
-    data_ids: dict[str, str]  # by name
+    named: Named
     expected: list[Expected | None]  # for each name; None if one read cannot tell that it still holds
 
 
@@ -57,20 +59,22 @@ async def _answer_now(operation: str, request: Request, body: bytes) -> Served:
     if (seen := backend.seen.get(spelling.digest())) and (answer := await backend.cache.lookup(*seen)):
         return Served(answer, True)
     async with while_connected(request):
-        prepared, data_ids, expected = await _prepare(operation, request, body)
+        prepared, named, expected = await _prepare(operation, request, body)
         if all(expected):
             backend.seen[spelling.digest()] = (prepared.keys.answer, [*filter(None, expected)])
-        return await backend.serve(prepared.task, prepared.keys, caller_of(request).name, data_ids)
+        return await backend.serve(prepared.task, prepared.keys, caller_of(request).name, named)
 
 
 async def _as_job(operation: str, request: Request, body: bytes) -> Response:
     """A job holds its own copy of what it names, so a later version or a deletion does not reach it."""
     backend = backend_of(request)
     async with while_connected(request):
-        prepared, data_ids, _ = await _prepare(operation, request, body)
-    task = await backend.with_data(prepared.task, data_ids)
+        prepared, named, _ = await _prepare(operation, request, body)
+    task = await backend.with_contents(prepared.task, named)
     if task.model_id and task.source is None:
         task = dataclasses.replace(task, source=await backend.models.source(task.model_id))
+    if prepared.sampling:
+        return await submit_estimation(request, task, prepared.keys.answer, prepared.sampling)
     return await submit(request, task, prepared.keys.answer)
 
 
@@ -86,16 +90,25 @@ async def _prepare(operation: str, request: Request, body: bytes) -> _Resolution
         expected.append(stored.expected)
     for field, name in prepared.data_references.items():
         if name not in data_ids:
-            try:
-                stored = await backend.data.resolve(name)
-            except ProblemError as problem:
-                problem.members["field"] = field
-                raise
+            stored = await _in_field(field, backend.data.resolve(name))
             data_ids[name] = stored.id
             expected.append(stored.expected)
-    if data_ids:
-        prepared = prepared.with_data([data_ids[name] for name in prepared.data_references.values()])
-    return _Resolution(prepared, data_ids, expected)
+    contents, posterior = [data_ids[name] for name in prepared.data_references.values()], None
+    if prepared.posterior is not None:
+        stored = await _in_field("posterior", backend.resolve_posterior(prepared.posterior))
+        contents.append(posterior := stored.id)
+        expected.append(stored.expected)
+    if contents:
+        prepared = prepared.with_contents(contents)
+    return _Resolution(prepared, Named(data_ids, posterior), expected)
+
+
+async def _in_field(field: str, resolving: Awaitable[Resolved]) -> Resolved:
+    try:
+        return await resolving
+    except ProblemError as problem:
+        problem.members["field"] = field
+        raise
 
 
 # Plain routes: the body may be a .mod file, so FastAPI's own parsing would be time spent for nothing.

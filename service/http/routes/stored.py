@@ -1,4 +1,4 @@
-"""Stored models and data: check and store one, list them, read one, delete one."""
+"""Check, store and read models and data. List and delete whatever is stored, posteriors too."""
 
 import contextlib
 from typing import Any
@@ -33,7 +33,7 @@ async def store_model(request: Request) -> Response:
             return respond(answer)
         assert prepared.task.source
         summary = orjson.loads(answer.body)
-        return await _add(request, MODELS, name, prepared.task.source, summary, _outline(summary))
+        return await add(request, MODELS, name, prepared.task.source, summary, _outline(summary))
 
 
 @router.post(DATA.route)
@@ -49,12 +49,12 @@ async def store_data(request: Request) -> Response:
         head, source = answer.body.split(b"\n")
         summary = orjson.loads(head)
         # Another file may have given the same numbers before, with other warnings.
-        return await _add(request, DATA, name, source, summary, {"warnings": summary["warnings"]})
+        return await add(request, DATA, name, source, summary, {"warnings": summary["warnings"]})
 
 
 @router.get(MODELS.route + "/{ref}")
 async def get_model(request: Request, ref: str) -> Response:
-    check_query(request.query_params, advice=_version_in_path(MODELS))
+    check_query(request.query_params, advice=version_in_path(MODELS))
     backend = backend_of(request)
     model, source = await backend.models.get(ref)
     model["source"] = orjson.loads(source)
@@ -72,7 +72,7 @@ async def get_model(request: Request, ref: str) -> Response:
 
 @router.get(DATA.route + "/{ref}")
 async def get_data(request: Request, ref: str) -> Response:
-    check_query(request.query_params, ["format"], _version_in_path(DATA))
+    check_query(request.query_params, ["format"], version_in_path(DATA))
     format = choose_format(DESCRIBE_DATA, request.headers.get("accept"), request.query_params)
     backend = backend_of(request)
     entry, source = await backend.data.get(ref)
@@ -95,7 +95,7 @@ def _add_shared_routes(kind: Kind) -> None:
     async def delete(request: Request, ref: str) -> Response:
         backend, caller = backend_of(request), caller_of(request)
         caller.require("member", f"delete {kind.plural}")
-        check_query(request.query_params, advice=_version_in_path(kind))
+        check_query(request.query_params, advice=version_in_path(kind))
         async with backend.writing():
             await backend.stores[kind].delete(ref, caller.name, anyones=caller.is_admin)
         return Response(status_code=204)
@@ -111,7 +111,7 @@ def _name(request: Request) -> str | None:
     return name
 
 
-async def _add(
+async def add(
     request: Request, kind: Kind, name: str | None, source: Json | bytes, summary: Json, fresh: Json
 ) -> Response:
     """The answer has the summary that was stored first, except for what is `fresh`."""
@@ -122,7 +122,7 @@ async def _add(
     return json_response(stored | fresh, 201 if new else 200, {"Location": f"{kind.route}/{identifier}"})
 
 
-def _version_in_path(kind: Kind) -> str:
+def version_in_path(kind: Kind) -> str:
     return f"A version goes in the path: {kind.route}/NAME@2."
 
 

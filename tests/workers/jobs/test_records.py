@@ -239,7 +239,7 @@ def test_a_job_that_never_finds_room_stops_waiting_once_all_results_have_expired
 def test_jobs_that_fit_one_by_one_all_end_whole_however_they_fill_the_store(connect, server, seed):
     server.client.config_set("maxmemory", "16mb")
     records, rng = connect(), random.Random(seed)
-    records._capacity = lambda: 300_000
+    records.capacity = lambda: 300_000
     pieces = {records.create(TASK, str(n), "ann")[0].id: rng.randrange(4, 9) for n in range(6)}
     leases, parkings = [], 0
     for _ in range(5000):
