@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from scipy import optimize, special
 
 from saddlepath.errors import Notice, listing
-from saddlepath.model.description import Prior, correlated, std_name
+from saddlepath.model.description import Description, Prior, correlated, std_name
 from saddlepath.model.model import Setting
-from saddlepath.model.values import UnknownValues
+from saddlepath.model.values import UnknownValues, covariance_name
 
 LogDensity = Callable[[float], float]
 
@@ -119,7 +119,7 @@ def log_prior(setting: Setting) -> tuple[float | None, list[Notice]]:
     priors = {name: prior for name, prior in description.measurement.priors.items() if prior.shape}
     for name, prior in priors.items():
         try:
-            given, value = _evaluated(setting, prior), _value_in_force(setting, name)
+            given, value = evaluated(description, prior, setting.overrides), _value_in_force(setting, name)
             found = density(prior.shape or "", given)(value)
         except (ValueError, OverflowError) as error:
             return None, [Notice("prior_skipped", f"There is no log_prior, since for {name} {error}.")]
@@ -135,36 +135,24 @@ def log_prior(setting: Setting) -> tuple[float | None, list[Notice]]:
     return total, [Notice("outside_prior", message)] if beyond else []
 
 
-def _evaluated(setting: Setting, prior: Prior) -> dict[str, float]:
-    description = setting.model.description
-    fields = {field: node for field, node in prior.values.items() if field not in ("start", "jump_scale")}
-    if causes := UnknownValues(description, setting.overrides).causes(fields):
-        raise ValueError(f"a value of the prior is not known: {next(iter(causes.values())).reason}")
-    values = description.evaluate(list(fields.values()), setting.overrides)
+def evaluated(description: Description, prior: Prior, overrides: Mapping[str, float]) -> dict[str, float]:
+    """The numbers in a line of estimated_params. Raises ValueError if one that matters is not known."""
+    fields = {field: node for field, node in prior.values.items() if field != "jump_scale"}
+    causes = UnknownValues(description, overrides).causes(fields)
+    if unknown := [cause for field, cause in causes.items() if field != "start"]:
+        raise ValueError(f"a value of the prior is not known: {unknown[0].reason}")
+    values = description.evaluate(list(fields.values()), overrides)
     return {field: value for field, value in zip(fields, values, strict=True) if not math.isnan(value)}
 
 
 def _value_in_force(setting: Setting, name: str) -> float:
-    description = setting.model.description
-    measurement, shocks = description.measurement, description.shocks
-
-    def of(node: int) -> float:
-        return description.evaluate([node], setting.overrides)[0]
-
-    def deviation(shock: str) -> float:
-        return abs(
-            of({**description.deviations, **measurement.deviations}.get(shock, description.graph.zero))
-        )
-
     if pair := correlated(name):
         given = {frozenset(correlated(key) or ()): value for key, value in setting.correlations.items()}
-        if frozenset(pair) in given:
-            return given[frozenset(pair)]
-        covariances = description.covariances if pair[0] in shocks else measurement.covariances
-        node, scale = covariances.get((min(pair), max(pair))), deviation(pair[0]) * deviation(pair[1])
-        return of(node) / scale if node is not None and scale else 0.0
-    last = name.split()[-1]
-    value = deviation(last) if name == std_name(last) else setting.named_parameters().get(name, math.nan)
-    if math.isnan(value):
+        scale = math.prod(abs(setting.value_of(std_name(each))) for each in pair)
+        own = setting.value_of(covariance_name((min(pair), max(pair)))) / scale if scale else 0.0
+        return given.get(frozenset(pair), own)
+    if name == std_name(name.split()[-1]):
+        return abs(setting.value_of(name))
+    if math.isnan(value := setting.named_parameters().get(name, math.nan)):
         raise ValueError("the model has no value")
     return value

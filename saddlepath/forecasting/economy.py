@@ -79,10 +79,8 @@ class Economy:
 
     @cached_property
     def scale(self) -> Scale:
-        logged, centre = (
-            np.isin(self.variables, self.solved.logged),
-            self.steady.values[: len(self.variables)],
-        )
+        centre, names = self.steady.values[: len(self.variables)], self.solved.logged
+        logged = np.isin(self.variables, names) if names else np.zeros(len(centre), bool)
         centre = np.log(centre, centre.copy(), where=logged)
         return Scale(centre, np.zeros(len(centre)), logged & (not self.data_in_logs))
 

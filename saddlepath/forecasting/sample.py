@@ -1,7 +1,7 @@
 """A solved model with the data that it meets, in deviations and with their measurement errors."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,7 @@ from saddlepath.forecasting.economy import Economy, Options, Scale
 from saddlepath.forecasting.window import Window
 from saddlepath.model.description import correlated, std_name
 from saddlepath.model.model import Setting, with_correlations
+from saddlepath.model.values import covariance_name, trend_name
 from saddlepath.numerics import Array
 from saddlepath.statespace.kalman import Gains, Predictions, gains_for, predict
 from saddlepath.statespace.observed import ObservedSystem, observe, tied_series
@@ -44,8 +45,19 @@ class Sample:
 
 
 def sample_of(economy: Economy, window: Window, options: Options) -> Sample:
+    sample, present = unchecked_sample(economy, window, options), window.values == window.values
+    # Series that are tied may still be observed in turns. The filter itself finds out whether they are.
+    together = np.flatnonzero(2 * present.sum(axis=0) > len(present))
+    is_usual = len(together) and 2 * present[:, together].all(axis=1).sum() > len(present)
+    if is_usual and (error := tied_series(sample.system, together)):
+        raise error
+    return replace(sample, notices=[*sample.notices, *unobserved_notices(economy.setting, window.series)])
+
+
+def unchecked_sample(economy: Economy, window: Window, options: Options) -> Sample:
+    """For callers that try many parameter values, and have had `sample_of` check one."""
     series, plain = window.series, economy.scale
-    _, rows = economy.choose(series, "observed")
+    rows = np.array([economy.variables.index(name) for name in series])
     errors, slopes, notices = _measurement(economy.setting, series)
     centre, slope, logged = plain.centre.copy(), plain.slope.copy(), plain.logged[rows]
     slope[rows] = slopes
@@ -65,33 +77,23 @@ def sample_of(economy: Economy, window: Window, options: Options) -> Sample:
     start = options.get("start", "auto")
     start = start if isinstance(start, str) else start["variance"]
     system = observe(economy.space, economy.solved.solution.states, series, errors, start)
-    # Series that are tied may still be observed in turns. The filter itself finds out whether they are.
-    present = linear == linear
-    together = np.flatnonzero(2 * present.sum(axis=0) > len(present))
-    is_usual = len(together) and 2 * present[:, together].all(axis=1).sum() > len(present)
-    if is_usual and (error := tied_series(system, together)):
-        raise error
     scale = Scale(centre, slope, plain.logged)
     return Sample(economy, window, rows, scale, linear - centre[rows], system, [*window.notices, *notices])
 
 
 def _measurement(setting: Setting, series: Sequence[str]) -> tuple[Array, Array, list[Notice]]:
     """The covariance of the series' measurement errors, and the slopes of their trends."""
-    description = setting.model.description
-    measurement, zero = description.measurement, description.graph.zero
-    pairs = [pair for pair in measurement.covariances if set(pair).issubset(series)]
-    nodes = [measurement.deviations[name] for name in series]
-    nodes += [measurement.trends.get(name, zero) for name in series]
-    values = description.evaluate([*nodes, *(measurement.covariances[p] for p in pairs)], setting.overrides)
-    std, slopes, covariances = np.split(np.array(values), [len(series), len(nodes)])
+    std = np.array([setting.value_of(std_name(name)) for name in series])
+    slopes = np.array([setting.value_of(trend_name(name)) for name in series])
     if (std < 0).any():
         raise InvalidModel(f"The standard deviation of the error in {series[int(std.argmin())]} is negative.")
     errors = np.diag(np.square(std))
-    for pair, value in zip(pairs, covariances, strict=True):
-        first, second = map(series.index, pair)
-        errors[first, second] = errors[second, first] = value
+    for pair in setting.model.description.measurement.covariances:
+        if set(pair).issubset(series):
+            first, second = map(series.index, pair)
+            errors[first, second] = errors[second, first] = setting.value_of(covariance_name(pair))
     errors, notices = with_correlations(errors, series, setting.correlations)
-    return errors, slopes, [*notices, *unobserved_notices(setting, series)]
+    return errors, slopes, notices
 
 
 def unobserved_notices(setting: Setting, series: Sequence[str]) -> list[Notice]:
@@ -100,6 +102,6 @@ def unobserved_notices(setting: Setting, series: Sequence[str]) -> list[Notice]:
     others = [name for name in measurement.deviations if name not in series]
     idle = [f"'{std_name(name)}'" for name in others if setting.overrides.get(std_name(name))]
     idle += [f"'{name}'" for name in setting.correlations if set(correlated(name) or ()).intersection(others)]
-    idle += [f"the trend of {name}" for name in others if name in measurement.trends]
+    idle += [trend_name(name) for name in others if name in measurement.trends]
     message = f"{listing(idle)} has no effect: it applies only to a series that is observed."
     return [Notice("without_effect", message[:1].upper() + message[1:])] if idle else []

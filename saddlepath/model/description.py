@@ -33,6 +33,11 @@ def correlated(name: str) -> tuple[str, str] | None:
     return (names[0], names[1]) if kind == "corr" and len(names) == 2 else None
 
 
+def meaning(name: str) -> str | frozenset[str]:
+    """What a request's name stands for: `corr a b` and `corr b a` are one."""
+    return frozenset(pair) if (pair := correlated(name)) else name
+
+
 @dataclass(frozen=True)
 class Equation:
     residual: int
@@ -231,6 +236,17 @@ class Description:
         """Plain values under a request's overrides."""
         placed = {(name, self.sites[name]): value for name, value in overrides.items()}
         return self.graph.evaluate(nodes, variables, placed, unknowns)
+
+    def may_set(self, name: str) -> bool:
+        """Whether a request's `parameters` may hold this name."""
+        pair = correlated(name)
+        kinds = (self.shocks, self.measurement.deviations)
+        return name in self.sites or bool(pair and any(set(pair).issubset(kind) for kind in kinds))
+
+    def is_measurement_error(self, name: str) -> bool:
+        """Whether it is `stderr y` or `corr y z`, of variables."""
+        names = correlated(name) or (name.split()[1:] if name.startswith(std_name("")) else ())
+        return bool(names) and set(names).issubset(self.declared)
 
     def with_error_sites(self, own: Mapping[str, int]) -> Self:
         """The same model, in which a request may set `stderr y` for any variable. It has `own` values."""

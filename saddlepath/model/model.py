@@ -3,7 +3,7 @@
 import functools
 import math
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -52,8 +52,14 @@ class Setting:
     closed_form: Array  # NaN where there is none, and infinite where it has no real value
     covariance: Array
     notices: Sequence[Notice]
+    needed: Array  # the values behind `value_of`
     # The request's `corr a b`. Those of shocks are in the covariance already.
     correlations: Mapping[str, float] = field(default_factory=dict)
+
+    def value_of(self, name: str) -> float:
+        """By a name of `needed_values`, such as `stderr y` for a measurement error. Zero if it has none."""
+        position = self.model.needed_positions.get(name)
+        return 0.0 if position is None else float(self.needed[position])
 
     def named_parameters(self) -> dict[str, float]:
         """Every parameter that has a value, and whatever else the request set."""
@@ -84,6 +90,7 @@ class Model:
         self.description = description = read(read_at or {})
         self.parameter_names = list(description.parameters)
         self._needed = needed_values(description)
+        self.needed_positions = {name: position for position, name in enumerate(self._needed)}
         self._values = ValueFunction(description, list(self._needed.values()))
         self._guards = np.array([value for _, value in description.guards])
         pairs = [[description.shocks.index(name) for name in pair] for pair in description.covariances]
@@ -198,7 +205,15 @@ class Model:
         closed_form[np.isnan(closed_form)] = np.inf
         closed_form[plan.no_closed_form] = np.nan
         return Setting(
-            self, overrides, values.parameters, values.exogenous, guess, closed_form, covariance, plan.notices
+            self,
+            overrides,
+            values.parameters,
+            values.exogenous,
+            guess,
+            closed_form,
+            covariance,
+            plan.notices,
+            values.needed,
         )
 
     def _infinities_are_harmless(self, values: Values) -> bool:
@@ -236,6 +251,13 @@ def with_correlations(
             idle += [f"'{name}'"] if value and not covariance[first, second] else []
     message = f"Setting {listing(idle)} has no effect, since one of the two has no variance."
     return covariance, [Notice("override_without_effect", message)] if idle else []
+
+
+def idle_errors(description: Description, names: Iterable[str]) -> tuple[list[str], list[Notice]]:
+    """The measurement errors among the names, and the warning that they need where there are no data."""
+    idle = list(filter(description.is_measurement_error, names))
+    message = f"Without data, the measurement error {listing(map(repr, idle))} has no effect."
+    return idle, [Notice("without_effect", message)] if idle else []
 
 
 def _plan(description: Description, needed: Mapping[str, int], given: frozenset[str]) -> _Plan:

@@ -181,6 +181,14 @@ def unrun_failure(cause: Unknown) -> Unsupported:
     return Unsupported(f"Any parameter could be wrong: {cause.reason}.", hint=hint, place=cause.place)
 
 
+def covariance_name(pair: tuple[str, str]) -> str:
+    return f"the covariance of {pair[0]} and {pair[1]}"
+
+
+def trend_name(variable: str) -> str:
+    return f"the trend of {variable}"
+
+
 def needed_values(description: Description) -> dict[str, int]:
     """What must have a value before the model can be solved, by the name that a message gives it."""
     static = [equation.residual for equation in description.static_equations or ()]
@@ -191,7 +199,7 @@ def needed_values(description: Description) -> dict[str, int]:
         **{name: node for name, node in description.parameters.items() if name in used},
         **{name: description.guesses[name] for name in description.exogenous if name in description.guesses},
         **{std_name(name): node for name, node in description.deviations.items()},
-        **{f"the covariance of {a} and {b}": node for (a, b), node in covariances.items()},
+        **{covariance_name(pair): node for pair, node in covariances.items()},
         **{std_name(name): node for name, node in measurement.deviations.items()},
-        **{f"the trend of {name}": node for name, node in measurement.trends.items()},
+        **{trend_name(name): node for name, node in measurement.trends.items()},
     }

@@ -1,0 +1,187 @@
+"""The likelihood and the posterior, as functions of parameter values that are called many thousand times."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from saddlepath.data.table import DataTable
+from saddlepath.errors import InvalidModel, Notice, SaddlepathError, listing
+from saddlepath.estimation.parameters import Parameters, derived_from, parameters_of
+from saddlepath.forecasting.checks import accuracy_notices, scale_notices
+from saddlepath.forecasting.economy import Economy, Options, economy_of
+from saddlepath.forecasting.sample import sample_of, unchecked_sample
+from saddlepath.forecasting.window import Window, presample_of, window_of
+from saddlepath.model.model import Model, Setting
+from saddlepath.model.values import unrun_failure
+from saddlepath.numerics import Array
+from saddlepath.numerics.lapack import in_range
+from saddlepath.solving import Solved, solve_model
+from saddlepath.statespace.likelihood import log_likelihood
+from saddlepath.statespace.system import state_space
+from saddlepath.steady.finder import SteadyOptions, SteadyState, find_steady_state
+
+# Newton's steps from a known steady state, so that a point which has none fails as fast as others succeed.
+_NEARBY = SteadyOptions(quick=True, local=True)
+
+
+class Likelihood:
+    """Of one sample. `setting` says which model, as it meets data, reads the table."""
+
+    def __init__(self, setting: Setting | Model, table: DataTable, options: Options) -> None:
+        model = setting.model if isinstance(setting, Setting) else setting
+        self._options, self.window = options, window_of(table, model.description, options)
+        self._presample, self.notices = presample_of(options, self.window), list(self.window.notices)
+
+    def at(self, setting: Setting, solved: tuple[SteadyState, Solved] | None = None) -> float:
+        """`solved` is the steady state and the solution at this setting, if the caller has them."""
+        if not solved:
+            steady = find_steady_state(setting, SteadyOptions(**self._options.get("steady_state", {})))
+            solved = steady, self.solve(setting, steady)
+        return self.with_unit_roots(setting, *solved)[0]
+
+    def solve(self, setting: Setting, steady: SteadyState) -> Solved:
+        return solve_model(setting, steady, log_linear=self._options.get("log_linear", False), diagnose=False)
+
+    def with_unit_roots(self, setting: Setting, steady: SteadyState, solved: Solved) -> tuple[float, int]:
+        """The log likelihood, and how many unit roots start diffuse. Each takes an observation out of it."""
+        space, in_logs = state_space(solved.solution, setting.covariance), self._options.get("data_in_logs")
+        with in_range():
+            economy = Economy(setting, steady, solved, space, bool(in_logs), ())
+            sample = unchecked_sample(economy, self.window, self._options)
+            value = log_likelihood(sample.system, sample.deviations, self._presample).value
+        return value, len(roots.motion) if (roots := sample.system.unit_roots) else 0
+
+    def checked(self, setting: Setting) -> tuple[float, Economy, list[Notice]]:
+        """As a request to the filter would find it: with the whole search, diagnoses and warnings."""
+        economy = economy_of(setting, self._options)
+        with in_range():
+            sample = sample_of(economy, self.window, self._options)
+            value, least_share = log_likelihood(sample.system, sample.deviations, self._presample)
+            notices = [
+                *economy.notices,
+                *sample.notices,
+                *accuracy_notices(least_share),
+                *scale_notices(sample),
+            ]
+        return value, economy, notices
+
+
+class Point(NamedTuple):
+    """A point that has a likelihood."""
+
+    x: Array
+    log_prior: float
+    log_likelihood: float
+    setting: Setting
+    steady: SteadyState
+    solved: Solved
+
+    @property
+    def log_posterior(self) -> float:
+        return self.log_prior + self.log_likelihood
+
+
+class Posterior:
+    """It counts its `evaluations`, and by cause the `failures`: the points that have no likelihood."""
+
+    def __init__(self, model: Model, table: DataTable, options: Options) -> None:
+        description = model.description
+        if description.unrun_statements and not options["parameters"]:
+            raise unrun_failure(description.unrun_statements[0])
+        self.parameters: Parameters
+        self.parameters, self.fixed, self.notices = parameters_of(model, options)
+        self.model, self.likelihood = model, Likelihood(model, table, options)
+        self.derived = [n for n in derived_from(description, self.parameters.names) if n not in self.fixed]
+        if self.derived:
+            self._apply_rule(options["derived"])
+        self.evaluations, self.failures = 0, Counter[str]()
+        self.last_failure: SaddlepathError | None = None
+        # What the first good point had. A likelihood with more or fewer diffuse periods is not comparable.
+        self.unit_roots: int | None = None
+        self.steady_state: Array | None = None  # from which Newton's steps start
+
+    @property
+    def window(self) -> Window:
+        return self.likelihood.window
+
+    def _apply_rule(self, rule: str) -> None:
+        names = listing(self.derived, 20)
+        if rule == "recompute":
+            message = (
+                f"The file derives {names} from estimated parameters, outside the model block. It is computed "
+                "again at every point, which Dynare does not do: to get Dynare's numbers, set 'derived' to 'fixed'."
+            )
+            self.notices.append(Notice("derived_recomputed", message))
+            return
+        sites = self.model.description.sites
+        values = self.model.own_values(self.derived, {n: v for n, v in self.fixed.items() if n in sites})
+        if unset := [name for name, value in values.items() if not math.isfinite(value)]:
+            detail = (
+                f"{listing(unset)} cannot be held fixed, since the file gives it no value before estimating."
+            )
+            raise InvalidModel(detail, hint="Pass its value under 'parameters'.", parameters=unset)
+        self.fixed |= values
+
+    @property
+    def columns(self) -> list[str]:
+        """Of the table of draws. With them all set, any operation follows this estimation's rule."""
+        return [
+            *self.parameters.names,
+            *(name for name in self.derived if name not in self.fixed),
+            *self.fixed,
+        ]
+
+    def row(self, point: Point) -> Array:
+        following = [name for name in self.derived if name not in self.fixed]
+        named = point.setting.named_parameters() if following else {}
+        derived = [named[name] if name in named else abs(point.setting.value_of(name)) for name in following]
+        return np.concatenate((point.x, derived, list(self.fixed.values())))
+
+    def setting(self, x: Array) -> Setting:
+        return self.model.at(self.fixed | dict(zip(self.parameters.names, x.tolist(), strict=True)))
+
+    def at(self, x: Array, near: Point | None = None, search: SteadyOptions = _NEARBY) -> Point | None:
+        """`near` lends its steady state as a guess, and its solution if only the shocks' sizes differ."""
+        if not math.isfinite(log_prior := self.parameters.log_prior(x)):
+            return None
+        self.evaluations += 1
+        try:
+            setting = self.setting(x)
+            if near and _same_equations(setting, near.setting):
+                steady, solved = near.steady, near.solved
+            else:
+                start = near.steady.values if near else self.steady_state
+                fits = start is not None and len(start) == len(setting.guess)
+                steady = find_steady_state(setting, search, start if fits else None)
+                solved = self.likelihood.solve(setting, steady)
+            value, unit_roots = self.likelihood.with_unit_roots(setting, steady, solved)
+        except SaddlepathError as error:
+            self.last_failure = error
+            self.failures["unit_root" if error.place.field == "start" else error.code] += 1
+            return None
+        self.unit_roots = unit_roots if self.unit_roots is None else self.unit_roots
+        if unit_roots != self.unit_roots or not math.isfinite(value):
+            self.failures["unit_root" if math.isfinite(value) else "not_converged"] += 1
+            return None
+        return Point(x, log_prior, value, setting, steady, solved)
+
+    def shared(self) -> dict[str, object]:
+        """What later pieces must take over, so that all evaluate one function."""
+        steady = None if self.steady_state is None else self.steady_state.tolist()
+        return {"unit_roots": self.unit_roots, "steady_state": steady}
+
+    def take_over(self, shared: Mapping[str, Any]) -> None:
+        self.unit_roots, self.steady_state = shared["unit_roots"], np.array(shared["steady_state"], float)
+
+    def counts(self) -> dict[str, Any]:
+        return {"evaluations": self.evaluations, "failures": dict(sorted(self.failures.items()))}
+
+
+def _same_equations(one: Setting, other: Setting) -> bool:
+    parts = ("parameters", "exogenous", "closed_form", "guess")
+    return one.model is other.model and all(
+        getattr(one, part).tobytes() == getattr(other, part).tobytes() for part in parts
+    )
