@@ -20,6 +20,11 @@ def is_sampled(request: Mapping[str, Any]) -> bool:
     return bool(request.get("method", "sample" if asked else "mode") == "sample")
 
 
+def sample_size(request: Mapping[str, Any]) -> tuple[int, int]:
+    """The draws of each chain, and the chains."""
+    return request.get("draws", DRAWS), request.get("chains", CHAINS)
+
+
 def pieces(request: dict[str, Any]) -> list[dict[str, Any]]:
     """The first search, the others, the choice among their modes, and then each chain's segments in order."""
     found: list[dict[str, Any]] = []
@@ -33,7 +38,7 @@ def pieces(request: dict[str, Any]) -> list[dict[str, Any]]:
     mode = add(_SEARCH, searches, kind="mode")
     if not is_sampled(request):
         return found
-    draws, chains = request.get("draws", DRAWS), request.get("chains", CHAINS)
+    draws, chains = sample_size(request)
     length = max(_SHORTEST_SEGMENT, math.ceil(draws * chains / _MOST_SEGMENTS))
     for chain in range(chains):
         last = add(_WARM_UP, [mode], kind="warm_up", chain=chain)

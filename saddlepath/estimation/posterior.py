@@ -34,11 +34,12 @@ class Likelihood:
         model = setting.model if isinstance(setting, Setting) else setting
         self._options, self.window = options, window_of(table, model.description, options)
         self._presample, self.notices = presample_of(options, self.window), list(self.window.notices)
+        self.steady_options = SteadyOptions(**options.get("steady_state", {}))
 
     def at(self, setting: Setting, solved: tuple[SteadyState, Solved] | None = None) -> float:
         """`solved` is the steady state and the solution at this setting, if the caller has them."""
         if not solved:
-            steady = find_steady_state(setting, SteadyOptions(**self._options.get("steady_state", {})))
+            steady = find_steady_state(setting, self.steady_options)
             solved = steady, self.solve(setting, steady)
         return self.with_unit_roots(setting, *solved)[0]
 
@@ -175,6 +176,10 @@ class Posterior:
 
     def take_over(self, shared: Mapping[str, Any]) -> None:
         self.unit_roots, self.steady_state = shared["unit_roots"], np.array(shared["steady_state"], float)
+
+    def count_from(self, counts: Mapping[str, Any] | None) -> None:
+        self.evaluations = counts["evaluations"] if counts else 0
+        self.failures = Counter(counts["failures"] if counts else {})
 
     def counts(self) -> dict[str, Any]:
         return {"evaluations": self.evaluations, "failures": dict(sorted(self.failures.items()))}

@@ -7,6 +7,7 @@ import numpy as np
 
 from saddlepath.errors import InvalidRequest, Notice, Place, listing
 from saddlepath.forecasting.economy import Economy, Options, Scale
+from saddlepath.model.description import Description
 from saddlepath.model.model import Setting
 from saddlepath.numerics import Array
 
@@ -17,16 +18,27 @@ FIELDS = (*SAMPLE_FIELDS, "log_linear", "data_in_logs", "steady_state", "as_in_f
 
 def options_of(request: Options, setting: Setting) -> tuple[dict[str, Any], list[Notice]]:
     """The request, with the fields that it leaves to the file's estimation or calib_smoother filled in."""
-    measurement = setting.model.description.measurement
+    description = setting.model.description
+    options, notices = options_for_estimating(request, description)
+    command, passed = description.measurement.command, setting.overrides.keys() | setting.correlations.keys()
+    kept = [name for name in description.measurement.priors if name not in passed]
+    if command and command.word == "estimation" and kept and "data" in options:
+        message = (
+            f"The file's estimation on line {command.place.line} is not run, so {listing(kept)} keeps the "
+            "value that it has before that, and not the start in estimated_params."
+        )
+        notices.insert(0, Notice("not_estimated", message))
+    return options, notices
+
+
+def options_for_estimating(request: Options, description: Description) -> tuple[dict[str, Any], list[Notice]]:
+    """The same, without a word about estimated parameters."""
+    measurement = description.measurement
     given = {name: value for name, value in request.items() if value is not None}
     if not (command := measurement.command):
         return given, []
     where = f"The file's {command.word} on line {command.place.line}"
     notices = []
-    passed = setting.overrides.keys() | setting.correlations.keys()
-    if command.word == "estimation" and (kept := [name for name in measurement.priors if name not in passed]):
-        message = f"{where} is not run, so {listing(kept)} keeps the value that it has before that, "
-        notices.append(Notice("not_estimated", message + "and not the start in estimated_params."))
     left, data = [], given.get("data")
     if isinstance(data, Mapping) and data.keys() & {"file", "base64"}:
         left += [f"data.{name}" for name in command.fields.get("data", {}).keys() - {"file", *data}]

@@ -1,0 +1,227 @@
+"""A Metropolis-Hastings chain over the parameters' coordinates, which tunes itself while it warms up.
+
+Most proposals are autoregressive around a fitted Student t distribution, with mean m and scale L L':
+
+    u' = m + sqrt(1 - b²) (u - m) + b sqrt(s) L z,   z standard normal, s drawn from its law given u.
+
+They leave that t unchanged, so only the posterior's departure from it is accepted or rejected (Cotter et al.,
+2013; Grumitt et al., 2024). Near a normal posterior b is 1 and the draws are independent; far from one, b falls
+and this is a random walk. The other proposals are a plain random walk and, where there are several modes, a jump
+that carries u from the neighbourhood of one to the same place in that of another.
+
+After the warm-up nothing adapts. Random numbers depend on the seed, the chain and the step alone, so a chain
+gives the same draws wherever it is cut and resumed.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from saddlepath.errors import NotConverged
+from saddlepath.estimation.posterior import Posterior
+from saddlepath.estimation.search import Found, Landscape
+from saddlepath.numerics import Array
+from saddlepath.numerics.climbing import bfgs, curvature
+
+State = dict[str, Any]  # plain JSON data
+
+BLOCK = 25  # steps, between which a chain may be cut
+_WALKS, _JUMPS = 0.15, 0.1
+_ACCEPTANCE = 0.28
+# The shares of the warm-up after which the proposal is fitted again to the draws so far, from the first on.
+_FITS = (0.1, 0.25, 0.45, 0.7, 0.9)
+# A mode this far below the highest, in logs, holds too little of the posterior to jump to.
+_NEGLIGIBLE, _MOST_MODES = 10.0, 3
+
+
+class Normal(NamedTuple):
+    mean: Array
+    root: Array  # lower triangular
+    whitener: Array  # its inverse
+
+    @classmethod
+    def of(cls, data: Mapping[str, Any]) -> "Normal":
+        root = np.array(data["root"])
+        return cls(np.array(data["mean"]), root, solve_triangular(root, np.eye(len(root)), lower=True))
+
+    def log_density(self, u: Array) -> Array:
+        squares = np.square((u - self.mean) @ self.whitener.T).sum(axis=-1)
+        found: Array = -0.5 * (squares + len(self.mean) * math.log(2 * math.pi)) - self.log_size
+        return found
+
+    @property
+    def log_size(self) -> float:
+        return float(np.log(self.root.diagonal()).sum())
+
+
+def _as_data(mean: Array, covariance: Array) -> dict[str, Any]:
+    return {"mean": mean.tolist(), "root": np.linalg.cholesky(covariance).tolist()}
+
+
+def approximations(posterior: Posterior, modes: Sequence[Found]) -> list[dict[str, Any]]:
+    """A normal distribution of the coordinates around each mode that matters, the highest first."""
+    parameters, found = posterior.parameters, []
+    for mode in modes[:_MOST_MODES]:
+        if mode.climb.value < modes[0].climb.value - _NEGLIGIBLE:
+            break
+        # The coordinates' own density has its top inside, even where the posterior's is at a bound.
+        landscape, spreads = Landscape(posterior, mode.point, jacobian=True), parameters.spreads
+        u = np.where(parameters.is_bounded, np.clip(mode.climb.point, -8, 8), mode.climb.point)
+        u = u if landscape(u) > -math.inf else mode.climb.point
+        # No direction is wider than the prior's twice over, whatever is flat or is not a maximum.
+        widest = np.diag((2 * spreads) ** -2)
+        covariance = np.linalg.inv(np.linalg.inv(mode.climb.covariance) + widest)
+        top = bfgs(landscape, u, landscape(u), covariance, 1e-2, lambda *_: False)
+        curved = curvature(landscape, top.point, top.value, np.minimum(spreads, 1))
+        values, vectors = np.linalg.eigh(
+            curved.matrix * np.outer(spreads, spreads) + np.diag(~curved.free * 10)
+        )
+        root = spreads[:, None] * vectors / np.sqrt(np.maximum(np.abs(values), 0.25))
+        found.append(_as_data(top.point, root @ root.T))
+    return found
+
+
+def warm_up_steps(parameters: int) -> int:
+    return BLOCK * math.ceil((1500 + 200 * parameters) / BLOCK)
+
+
+class Chain:
+    def __init__(
+        self, posterior: Posterior, modes: Sequence[Mapping[str, Any]], seed: int, number: int
+    ) -> None:
+        self._posterior, self._modes, self._seed = (
+            posterior,
+            [Normal.of(mode) for mode in modes],
+            (seed, 1, number),
+        )
+        self._size = len(posterior.parameters)
+        self._freedom = max(6.0, float(self._size))
+        self._first = modes[number % len(modes)]
+
+    def started(self) -> State:
+        """Further from its mode than a draw would be, so that chains which do not mix are seen to differ."""
+        around, rng = Normal.of(self._first), np.random.default_rng([*self._seed, 0])
+        for spread in 1.5 * 0.9 ** np.arange(200):
+            u = around.mean + spread * around.root @ rng.standard_normal(self._size)
+            if found := self._at(u):
+                place = {
+                    "u": u.tolist(),
+                    "value": found[0],
+                    "row": found[1].tolist(),
+                    "step": 0,
+                    "accepted": 0,
+                }
+                scales = [min(1.0, 2.4 / math.sqrt(self._size)), 2.0 / math.sqrt(self._size)]
+                zeros = {"sum": [0.0] * self._size, "squares": np.zeros((self._size,) * 2).tolist()}
+                return {
+                    **place,
+                    "fit": self._first,
+                    "scales": scales,
+                    "seen": {"count": 0, "moved": 0.0, **zeros},
+                }
+        raise NotConverged("No point near the mode has a likelihood, so a chain cannot start there.")
+
+    def _at(self, u: Array) -> tuple[float, Array] | None:
+        """The log density of the coordinates, and the row of the table of draws."""
+        parameters = self._posterior.parameters
+        if not (point := self._posterior.at(parameters.values(u))):
+            return None
+        return point.log_posterior + float(parameters.log_slopes(u).sum()), self._posterior.row(point)
+
+    def warm_up(self, state: State) -> Iterator[State]:
+        """The state after each block."""
+        total, centre = warm_up_steps(self._size), np.array(self._first["mean"])
+        fits, fit = [BLOCK * round(share * total / BLOCK) for share in _FITS], Normal.of(state["fit"])
+        while state["step"] < total:
+            since = state["step"] - max([0, *(step for step in fits if step <= state["step"])])
+            state, block = self._block(state, fit, 1 / math.sqrt(10 + since / 4))
+            if state["step"] > fits[0]:
+                seen, gaps = state["seen"], block.coordinates - centre
+                moves = np.diff(block.coordinates, axis=0) @ fit.whitener.T
+                state["seen"] = {
+                    "count": seen["count"] + BLOCK,
+                    "moved": seen["moved"] + BLOCK * float(np.square(moves).mean()),
+                    "sum": (seen["sum"] + gaps.sum(axis=0)).tolist(),
+                    "squares": (seen["squares"] + gaps.T @ gaps).tolist(),
+                }
+            if state["step"] in fits[1:]:
+                state["fit"] = self._fitted(state["seen"])
+                fit = Normal.of(state["fit"])
+            yield state
+
+    def _fitted(self, seen: Mapping[str, Any]) -> dict[str, Any]:
+        """The draws' moments, drawn toward the mode's by as much as the draws are few."""
+        first, count = Normal.of(self._first), seen["count"]
+        mean = first.whitener @ seen["sum"] / count
+        covariance = first.whitener @ seen["squares"] @ first.whitener.T / count - np.outer(mean, mean)
+        effective = seen["moved"] / 4  # a random walk needs 4 / (its mean squared step) steps for each draw
+        # Entries that are no further from the mode's than chance would put them are mostly noise.
+        departure = covariance - np.eye(self._size)
+        values, vectors = np.linalg.eigh(departure)
+        noise = 2 * math.sqrt(self._size / max(effective, 1.0))
+        logs = np.log(np.maximum(1 + values, 1e-4))
+        logs *= np.square(logs) / (np.square(logs) + noise**2 / 2)
+        root = first.root @ vectors * np.exp(logs / 2)
+        return _as_data(first.mean + first.root @ mean * effective / (effective + 3), root @ root.T)
+
+    def sample(self, state: State, count: int) -> Iterator[tuple[State, "Block"]]:
+        """`count` further draws, in blocks."""
+        fit = Normal.of(state["fit"])
+        for done in range(0, count, BLOCK):
+            state, block = self._block(state, fit, 0.0, min(BLOCK, count - done))
+            yield state, block
+
+    def _block(self, state: State, fit: Normal, rate: float, steps: int = BLOCK) -> tuple[State, "Block"]:
+        """`rate` is how fast the proposals' sizes adapt."""
+        rng, size, freedom = np.random.default_rng([*self._seed, 1, state["step"]]), self._size, self._freedom
+        normals = rng.standard_normal((steps, size)) @ fit.root.T
+        kinds, thresholds = rng.random(steps).tolist(), (-rng.standard_exponential(steps)).tolist()
+        gammas = rng.standard_gamma((size + freedom) / 2, steps).tolist()
+        u, value, row = np.array(state["u"]), state["value"], np.array(state["row"])
+        scales, accepted = list(state["scales"]), state["accepted"]
+        block = Block(np.empty((steps, size)), np.empty(steps), np.empty((steps, len(row))))
+
+        def distance(u: Array) -> float:
+            return float(np.square(fit.whitener.dot(u - fit.mean)).sum())
+
+        for step, (normal, kind, threshold) in enumerate(zip(normals, kinds, thresholds, strict=True)):
+            tuned = None
+            if kind > 1 - _JUMPS and len(self._modes) > 1:
+                leaving, reaching = (self._modes[at] for at in rng.choice(len(self._modes), 2, replace=False))
+                proposal = reaching.mean + reaching.root @ (leaving.whitener @ (u - leaving.mean))
+                correction = reaching.log_size - leaving.log_size
+            elif kind < _WALKS:
+                tuned, proposal, correction = 1, u + scales[1] * normal, 0.0
+            else:
+                tuned, before = 0, freedom + distance(u)
+                width = scales[0] * math.sqrt(before / (2 * gammas[step]))
+                proposal = fit.mean + math.sqrt(1 - scales[0] ** 2) * (u - fit.mean) + width * normal
+                correction = (size + freedom) / 2 * math.log((freedom + distance(proposal)) / before)
+            found = self._at(proposal)
+            odds = found[0] - value + correction if found else -math.inf
+            if found and odds > threshold:
+                u, (value, row), accepted = proposal, found, accepted + 1
+            if rate and tuned is not None:
+                scales[tuned] *= math.exp(rate * (math.exp(min(odds, 0.0)) - _ACCEPTANCE))
+                scales[0] = min(scales[0], 1.0)
+            block.coordinates[step], block.values[step], block.rows[step] = u, value, row
+        moved = {"u": u.tolist(), "value": value, "row": row.tolist(), "scales": scales, "accepted": accepted}
+        return state | moved | {"step": state["step"] + steps}, block
+
+    def bridge_draws(self, state: State, count: int) -> list[float | None]:
+        """log(posterior / fitted normal) at draws of that normal, and None where there is no likelihood."""
+        fit, rng = Normal.of(state["fit"]), np.random.default_rng([*self._seed, 2, state["step"]])
+        draws = fit.mean + rng.standard_normal((count, self._size)) @ fit.root.T
+        return [
+            found[0] - own if (found := self._at(u)) else None
+            for u, own in zip(draws, fit.log_density(draws).tolist(), strict=True)
+        ]
+
+
+class Block(NamedTuple):
+    coordinates: Array
+    values: Array  # the log density of each
+    rows: Array
