@@ -10,10 +10,11 @@ from typing import Any
 
 from saddlepath.data.given import as_request_data, is_reference
 from saddlepath.errors import InvalidRequest, Notice, Place, listing
+from saddlepath.estimation.plan import STARTS
 from saddlepath.language import json_model
 from saddlepath.language.json_model import Check, check_known, expected, maybe, number, text
 
-_MOST_BANDS, _MOST_LAGS = 20, 24
+_MOST_BANDS, _MOST_LAGS, _MOST_CHAINS = 20, 24, 32
 
 
 def _plain(value: Any) -> Any:
@@ -138,6 +139,34 @@ def _decomposition(value: Any, field: str) -> Any:
     return None if value is False else _DECOMPOSITION(None if value is True else value, field)
 
 
+def _posterior(value: Any, field: str) -> Any:
+    value = getattr(value, "raw", value)
+    if isinstance(value, str):
+        detail = f"'{value[:100]}' would name a job or a stored posterior, and only a service has those."
+        hint = "Pass the result of estimate() itself, or use saddlepath.Client."
+        raise InvalidRequest(detail, hint=hint, place=Place(field=field))
+    if not isinstance(value, dict):
+        raise expected("the result of an estimate", field)
+    return value
+
+
+def _deviation(value: Any, field: str) -> float | str:
+    if (value := _plain(value)) in ("inf", math.inf):
+        return "inf"
+    if (found := number(value, field)) <= 0:
+        raise expected("a positive number", field)
+    return found
+
+
+def _size(value: Any, field: str) -> float | str:
+    return _one_of("std", "unit")(value, field) if isinstance(value, str) else number(value, field)
+
+
+def _store_as(_: Any, field: str) -> None:
+    hint = "Use saddlepath.Client(url).estimate(...), or keep this result's `raw` as a JSON file."
+    raise InvalidRequest("Only a service stores a posterior.", hint=hint, place=Place(field=field))
+
+
 _NAMES, _NUMBERS, _PATHS = _items(text), _by_name(number), _by_name(_items(_number_or_free))
 _FILE = _section({"file": text, "sheet": _sheet, "range": text, "base64": text}, {})
 _DECOMPOSITION = _section(
@@ -176,13 +205,26 @@ _SHARED: dict[str, Check] = _SAMPLE | {
     ),
     "as_in_file": _flag,
 }
+_OVER_DRAWS: dict[str, Check] = {"posterior": _posterior, "posterior_draws": _whole(1), "bands": _bands}
+_PRIOR = _section(
+    dict.fromkeys(("mean", "lower", "upper", "start", "third", "fourth"), number)
+    | {
+        "shape": _one_of("beta", "gamma", "normal", "inv_gamma", "inv_gamma2", "uniform", "weibull"),
+        "std": _deviation,
+    },
+    {},
+)
+_IRF = _section(
+    {"periods": _whole(1), "size": _size, "shocks": _NAMES, "variables": _NAMES},
+    {"periods": 40, "size": "std"},
+)
 _FIELDS: dict[str, dict[str, Check]] = {
-    "filter": {"variables": _NAMES, "decomposition": _decomposition, "likelihood_only": _flag},
+    "filter": _OVER_DRAWS | {"variables": _NAMES, "decomposition": _decomposition, "likelihood_only": _flag},
     "forecast": _JUDGMENT
+    | _OVER_DRAWS
     | {
         "periods": _whole(1),
         "variables": _NAMES,
-        "bands": _bands,
         "uncertainty": _one_of("all", "shocks"),
         "initial": _NUMBERS,
         "periods_per_year": _whole(1),
@@ -190,11 +232,24 @@ _FIELDS: dict[str, dict[str, Check]] = {
         "previous": maybe(_section(_SAMPLE | _JUDGMENT | {"parameters": _NUMBERS}, {"anticipated": False})),
     },
     "score": {"periods": _whole(1), "first_origin": _row_or_date, "lags": _whole(1, _MOST_LAGS)},
+    "estimate": {
+        "priors": _by_name(_PRIOR),
+        "method": _one_of("mode", "sample"),
+        "draws": _whole(100),
+        "chains": _whole(1, _MOST_CHAINS),
+        "starts": _whole(1, _MOST_CHAINS),
+        "seed": _whole(0, 2**53),
+        "derived": _one_of("recompute", "fixed"),
+        "store_as": _store_as,
+    },
+    "solve": _OVER_DRAWS | {"irf": _IRF},  # as far as `responses` asks for it
 }
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "filter": {"likelihood_only": False},
     "forecast": {"anticipated": False, "bands": [0.68, 0.9], "uncertainty": "all"},
     "score": {"periods": 8, "lags": 1},
+    "estimate": {"starts": STARTS, "seed": 0, "derived": "recompute"},
+    "solve": {"method": "auto", "log_linear": False, "linearization": False},
 }
 
 
@@ -202,6 +257,9 @@ def checked_request(operation: str, given: Mapping[str, Any]) -> dict[str, Any]:
     """The request without its model."""
     defaults = {"steady_state": _STEADY_STATE, "as_in_file": False, **_DEFAULTS[operation]}
     request: dict[str, Any] = _section(_SHARED | _FIELDS[operation], defaults)(given, "")
+    for name in ("draws", "chains") if request.get("method") == "mode" else ():
+        if name in request:
+            raise InvalidRequest(f"{name}: it goes with the method 'sample'.", place=Place(field=name))
     return request
 
 

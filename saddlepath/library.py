@@ -2,12 +2,13 @@
 
 import contextlib
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import orjson
 
 from saddlepath.arguments import checked_request, unused_indexes
@@ -22,7 +23,7 @@ from saddlepath.numerics import Array
 from saddlepath.numerics.lapack import one_blas_thread
 from saddlepath.operations import NAMES, Work, operation_named
 from saddlepath.operations.solve import first_order
-from saddlepath.results import Filtered, Forecast, Score
+from saddlepath.results import Estimate, Filtered, Forecast, Score, Solution
 from saddlepath.solving import Solved
 from saddlepath.statespace.moments import Moments, moments
 from saddlepath.statespace.simulation import Start, impulse_responses, simulate, start_of
@@ -130,17 +131,57 @@ class LoadedModel:
         """Compares the model's past forecasts with a random walk and an autoregression."""
         return Score(self._answer("score", {"data": data, **fields}))
 
-    def _answer(self, operation: str, fields: dict[str, Any]) -> dict[str, Any]:
-        """What the service would answer."""
+    def estimate(
+        self, data: Any = None, *, progress: Callable[[float], None] | None = None, **fields: Any
+    ) -> Estimate:
+        """Finds the mode and, with `draws` or method="sample", the posterior: see docs/estimation.md.
+
+        It runs in this process, on one core. `progress` is called with the share that is done.
+        """
+        answer = self._answer("estimate", {"data": data, **fields}, progress)
+        draws = answer.pop("attachment", None)
+        return Estimate(answer, None if draws is None else lambda: np.frombuffer(draws, "<f8").copy())
+
+    def responses(
+        self,
+        posterior: Estimate | Mapping[str, Any],
+        periods: int = 40,
+        size: str | float = "std",
+        *,
+        shocks: Sequence[str] | None = None,
+        variables: Sequence[str] | None = None,
+        bands: Sequence[float] | None = None,
+        posterior_draws: int | None = None,
+        parameters: Mapping[str, float] | None = None,
+        log_linear: bool | Sequence[str] | None = None,
+    ) -> Solution:
+        """The solution at the posterior mean, with `irf_median` and `irf_bands` over the draws."""
+        fields = {
+            "posterior": posterior,
+            "posterior_draws": posterior_draws,
+            "bands": bands,
+            "irf": {"periods": periods, "size": size, "shocks": shocks, "variables": variables},
+            "parameters": parameters,
+            "log_linear": log_linear,
+        }
+        return Solution(self._answer("solve", fields))
+
+    def _answer(
+        self, operation: str, fields: dict[str, Any], progress: Callable[[float], None] | None = None
+    ) -> dict[str, Any]:
+        """What the service would answer, with any attachment."""
         search = {name: getattr(self._request.options, name) for name in ("method", "from_scratch", "seed")}
         own = {"log_linear": self._request.log_linear, "steady_state": search}
         own = {name: value for name, value in own.items() if fields.get(name) is None}
         request = checked_request(operation, fields | own)
         request["parameters"] = self._overrides(request.get("parameters"))
         with _explained(self._notices), one_blas_thread():
-            result = operation_named(operation).run(Work(request, lambda: self._model))
-        answer: dict[str, Any] = orjson.loads(encode(result))
-        answer["warnings"][:0] = map(vars, [*self._notices, *unused_indexes(fields, answer["dates"])])
+            work = Work(request, lambda: self._model)
+            work.progress = progress or work.progress
+            result = operation_named(operation).run(work)
+        attached = {"attachment": result.pop("attachment")} if "attachment" in result else {}
+        answer: dict[str, Any] = orjson.loads(encode(result)) | attached
+        answer["warnings"][:0] = map(vars, [*self._notices, *unused_indexes(fields, answer.get("dates"))])
         warn((Notice(**warning) for warning in answer["warnings"]), depth=2)
         return answer
 

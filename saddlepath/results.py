@@ -102,8 +102,28 @@ class SteadyState(Result):
         return _numbers(self.raw["parameters"])
 
 
-class Solution(SteadyState):
+class _Drawn(Result):
+    _operation: ClassVar[str]
+
+    def plot(self) -> "Figure":
+        """The picture that `?format=png` gives, as a Matplotlib figure. Its `savefig` writes a file."""
+        from saddlepath.render.figures import styled
+
+        draw = operation_named(self._operation).figure
+        assert draw
+        with styled():
+            return draw(self.raw)
+
+    def _part(self, name: str, needs: str) -> Any:
+        if self.raw.get(name) is None:
+            raise AttributeError(f"The result has no '{name}', which needs {needs}.")
+        return self.raw[name]
+
+
+class Solution(SteadyState, _Drawn):
     """variables(t) = transition · states + impact · shocks(t), in deviations from the steady state."""
+
+    _operation = "solve"
 
     @property
     def eigenvalues(self) -> NDArray[np.complex128]:
@@ -126,7 +146,22 @@ class Solution(SteadyState):
     @property
     def irf(self) -> dict[str, Table]:
         """For each shock, periods by variables. Row 0 is the impact."""
-        return {shock: from_series(series) for shock, series in self._asked("irf").items()}
+        return _by_shock(self._asked("irf"))
+
+    @property
+    def irf_median(self) -> dict[str, Table]:
+        """Over a posterior's draws, in the shape of `irf`."""
+        self._asked("irf")
+        return _by_shock(self._part("posterior", "a posterior in the request")["median"]["irf"])
+
+    @property
+    def irf_bands(self) -> dict[float, tuple[dict[str, Table], dict[str, Table]]]:
+        """The lower and the upper edge, each in the shape of `irf`, by what the band covers."""
+        self._asked("irf")
+        return {
+            float(share): (_by_shock(band["lower"]["irf"]), _by_shock(band["upper"]["irf"]))
+            for share, band in self._part("posterior", "a posterior in the request")["bands"].items()
+        }
 
     @property
     def std(self) -> dict[str, float]:
@@ -157,6 +192,10 @@ class Solution(SteadyState):
         return self.raw[part]
 
 
+def _by_shock(responses: Mapping[str, Mapping[str, Sequence[float | None]]]) -> dict[str, Table]:
+    return {shock: from_series(series) for shock, series in responses.items()}
+
+
 class Paths(Result):
     @property
     def paths(self) -> Table:
@@ -169,7 +208,7 @@ class Calibration(SteadyState):
 
     @property
     def converged(self) -> bool:
-        """Whether the targets are met. If not, the parameters are the best fit."""
+        """Whether the targets are met, or the search for the likelihood's maximum came to its end."""
         return bool(self.raw["converged"])
 
     @property
@@ -199,10 +238,8 @@ class Sweep(Result):
         return from_rows(self.raw["values"], range(len(self.raw["status"])), self.raw["quantities"])
 
 
-class _OnData(Result):
+class _OnData(_Drawn):
     """What the filter, the forecast and the score share."""
-
-    _operation: ClassVar[str]
 
     @property
     def dates(self) -> list[str] | None:
@@ -211,20 +248,6 @@ class _OnData(Result):
     @property
     def steady_state(self) -> dict[str, float]:
         return _numbers(self.raw["steady_state"])
-
-    def plot(self) -> "Figure":
-        """The picture that `?format=png` gives, as a Matplotlib figure. Its `savefig` writes a file."""
-        from saddlepath.render.figures import styled
-
-        draw = operation_named(self._operation).figure
-        assert draw
-        with styled():
-            return draw(self.raw)
-
-    def _part(self, name: str, needs: str) -> Any:
-        if self.raw.get(name) is None:
-            raise AttributeError(f"The result has no '{name}', which needs {needs}.")
-        return self.raw[name]
 
 
 class Filtered(_OnData):
@@ -265,6 +288,13 @@ class Filtered(_OnData):
     @property
     def smoothed_std(self) -> Table:
         return _infinite(self._paths("smoothed_std"))
+
+    @property
+    def bands(self) -> dict[float, tuple[Table, Table]]:
+        """The lower and the upper edge around `smoothed`, by what the band covers."""
+        bands = self._part("bands", "bands or a posterior in the request")
+        fan = {"mean": self.raw["smoothed"], "std": self.raw["smoothed_std"], "bands": bands}
+        return _fan(fan, sample_periods(self.raw).labels).bands
 
     @property
     def updated_std(self) -> Table:

@@ -9,12 +9,14 @@ from schemas.systems import System
 from schemas.values import (
     ByName,
     Flag,
+    Items,
     Lag,
     Maybe,
     Name,
     Number,
     Period,
     Positive,
+    PositiveCount,
     RequestModel,
     Scalar,
     Seed,
@@ -41,7 +43,7 @@ ShockSize = Annotated[
     ),
 ]
 
-_KINDS = ("steady_state", "std", "covariance", "correlation", "irf")
+_KINDS = ("steady_state", "std", "covariance", "correlation", "irf", "log_likelihood")
 _GOES_WITH = {
     "lag": ("covariance", "correlation"),
     "hp_filter": ("std", "covariance", "correlation"),
@@ -62,6 +64,25 @@ LogLinear = Annotated[
     bool | list[str],
     BeforeValidator(_logged),
     Field(description="Take all variables, or those listed, as log deviations."),
+]
+
+
+Coverage = Annotated[float, Field(gt=0, lt=1), BeforeValidator(unboxed)]
+Bands = Annotated[Items[Coverage], Field(max_length=20)]
+PosteriorGiven = Annotated[
+    Maybe[
+        Annotated[
+            Name | dict[str, Any],
+            either(
+                "a job's id, the name of a stored posterior, or an estimate's result",
+                lambda value: type(value) is dict or (type(value) is str and 0 < len(value) <= 200),
+            ),
+        ]
+    ],
+    Field(description="An estimate with draws: its job's id, its stored name, or its whole result."),
+]
+PosteriorDraws = Annotated[
+    Maybe[PositiveCount], Field(description="How many of the posterior's draws to use; 200 if left out.")
 ]
 
 
@@ -103,13 +124,16 @@ Pair = Annotated[list[Name], Field(min_length=2, max_length=2), BeforeValidator(
 
 
 class Quantity(RequestModel):
-    """One number that a model implies. Give exactly one of the first five fields."""
+    """One number that a model implies. Give exactly one of the first six fields."""
 
     steady_state: Maybe[Text] = Field(None, description="An expression of variables and parameters.")
     std: Maybe[Name] = None
     covariance: Maybe[Pair] = Field(None, description="[a, b]: of a(t) with b(t - lag).")
     correlation: Maybe[Pair] = Field(None, description="[a, b]: of a(t) with b(t - lag).")
     irf: Maybe[Name] = Field(None, description="The variable that responds.")
+    log_likelihood: Maybe[Scalar[Literal[True]]] = Field(
+        None, description="Of the request's `data`, in a sweep."
+    )
     lag: Maybe[Lag] = Field(None, description="With `covariance` or `correlation`; 0 if left out.")
     hp_filter: Maybe[Positive] = Field(None, description="With a moment: that of the HP cycles.")
     shock: Maybe[Name] = Field(None, description="With `irf`.")

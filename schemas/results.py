@@ -32,9 +32,7 @@ class Band(ResultModel):
 class OverDraws(ResultModel):
     """What became of a request's `posterior`."""
 
-    point: Literal["mean", "mode"] = Field(
-        description="Where all that is not taken over the draws was computed."
-    )
+    point: Literal["mean", "mode"] = Field(description="Where the rest of the answer was computed.")
     draws: int = Field(description="How many the answer rests on.")
     failures: dict[str, int] = Field(description="How many more were tried and failed, by cause.")
 

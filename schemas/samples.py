@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from schemas.data import Data
-from schemas.requests import LogLinear, ModelRequest, SteadyStateOptions
+from schemas.requests import LogLinear, ModelRequest, SearchRequest, SteadyStateOptions
 from schemas.results import Result
 from schemas.values import (
     Count,
@@ -73,6 +73,16 @@ class SampleRequest(SampleFields, ModelRequest):
     steady_state: SteadyStateOptions = Field(default_factory=SteadyStateOptions)
     as_in_file: Flag = Field(
         False, description="Take the data and the sample from the file's first estimation or calib_smoother."
+    )
+
+
+class SearchWithData(SampleFields, SearchRequest):
+    """The data are for the log likelihood, which a sweep may report and a calibration maximise."""
+
+    presample: Maybe[Count] = Field(None, description="Periods that are left out of the likelihood.")
+    data_in_logs: Maybe[Flag] = Field(None, description="The data of the logged variables are logs already.")
+    as_in_file: Maybe[Flag] = Field(
+        None, description="Take the data and the sample from the file's first estimation or calib_smoother."
     )
 
 

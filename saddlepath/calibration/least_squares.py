@@ -25,16 +25,15 @@ def fit_least_squares(objective: Objective, first: Trial, rng: np.random.Generat
     of magnitude.
     """
     ends: list[float] = []
-    trial = first
+    trial, targets = first, objective.targets
+    assert targets
     while True:
         if len(ends) % 2 == 0:
-            trial = _descend(
-                objective, trial, lambda trial: objective.targets.log_gaps(trial.quantities), 1e-3
-            )
+            trial = _descend(objective, trial, lambda trial: targets.log_gaps(trial.quantities), 1e-3)
         ends.append(_descend(objective, trial, lambda trial: trial.residuals, 1e-10).value)
         best = objective.best or first
         confirmed = sum(end <= best.value * (1 + 1e-4) for end in ends) >= _CONFIRMATIONS
-        if not len(objective.targets.missed(best.quantities)):
+        if not len(targets.missed(best.quantities)):
             return
         if len(ends) >= (_FEWEST_STARTS if confirmed else _MOST_STARTS):
             return
@@ -69,7 +68,7 @@ def _descend(
         # Asked for only at a point that was just evaluated and accepted.
         nonlocal accepted
         accepted = latest
-        if objective.targets.are_exact(accepted.quantities):
+        if objective.targets and objective.targets.are_exact(accepted.quantities):
             raise _Finished
         slopes = objective.slopes(accepted, _STEP, residuals_of)
         if not (residuals_of(accepted) @ slopes).any():

@@ -1,15 +1,16 @@
 """A calibration as a function of its free parameters: its targets, its value, and points to start from."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from saddlepath.calibration.likelihood import is_asked
 from saddlepath.calibration.quantities import Quantities, fixed_parameters, point_text
 from saddlepath.errors import InvalidRequest, Notice, Place, SaddlepathError, check_bounds, listing
-from saddlepath.model.model import Model
+from saddlepath.model.model import Model, idle_errors
 from saddlepath.numerics import Array
 from saddlepath.steady.finder import SteadyOptions, find_steady_state
 
@@ -94,7 +95,7 @@ class Trial:
     steady: Array
     names: Sequence[str]  # of the steady state's variables
     quantities: Array
-    residuals: Array  # their squares sum to `value`
+    residuals: Array  # of targets; their squares sum to `value`
     value: float
     notices: Sequence[Notice]
 
@@ -119,11 +120,21 @@ class Objective:
         self.lower = np.array([entry["lower"] for entry in free.values()], dtype=float)
         self.upper = np.array([entry["upper"] for entry in free.values()], dtype=float)
         self.width = self.upper - self.lower
-        self.quantities = Quantities(model, request, "targets")
-        self.targets = Targets(request)
+        # Without targets, the objective is minus the log likelihood.
+        self.targets = None if is_asked(request) else Targets(request)
+        asked = request if self.targets else {**request, "targets": [{"log_likelihood": True}]}
+        self.quantities = Quantities(model, asked, "targets")
+        if self.targets:
+            if idle := idle_errors(model.description, free)[0]:
+                detail = f"'{idle[0]}' is a measurement error, which no target responds to."
+                raise InvalidRequest(detail, place=Place(field="free"))
+            idle, notices = idle_errors(model.description, self.fixed)
+            self.fixed = {name: value for name, value in self.fixed.items() if name not in idle}
+            self.quantities.notices += notices
         self.budget, self.evaluations = budget, 0
         self.done = 0.0  # the share of the search, as the method reckons it
         self._progress = progress
+        self._unit_roots: int | None = None  # each one takes an observation out of a diffuse likelihood
         self.best: Trial | None = None
         self.failure: SaddlepathError = SaddlepathError("No point was tried.")
 
@@ -173,10 +184,15 @@ class Objective:
         steady = find_steady_state(setting, options, near.steady if near and near.names == names else None)
         solved = self.quantities.solve(setting, steady) if self.quantities.needs_dynamics else None
         quantities = self.quantities.values(setting, steady, solved)
+        if self._unit_roots not in (None, self.quantities.unit_roots):
+            raise InvalidRequest(
+                "The number of unit roots changes here, so the likelihood is not comparable."
+            )
+        self._unit_roots = self.quantities.unit_roots
         with np.errstate(all="ignore"):
-            deviations = self.targets.deviations(quantities)
-            residuals = self.targets.root @ deviations
-            value = float(residuals @ residuals)
+            deviations = self.targets.deviations(quantities) if self.targets else quantities
+            residuals = self.targets.root @ deviations if self.targets else np.empty(0)
+            value = float(residuals @ residuals if self.targets else -quantities[0])
         if not np.isfinite(value):
             missing = [self.quantities.labels[i] for i in np.flatnonzero(~np.isfinite(deviations))]
             raise InvalidRequest(
@@ -190,13 +206,22 @@ class Objective:
 
 def wanted_start(objective: Objective, free: Mapping[str, Mapping[str, Any]]) -> Array:
     """For each parameter its `start`, or else the model's value if within bounds, or else their middle."""
-    own = objective.model.own_values(list(free), objective.fixed)
+    sites = objective.model.description.sites
+    fixed = {name: value for name, value in objective.fixed.items() if name in sites}
+    own = objective.model.own_values([name for name in free if name in sites], fixed)
     start = (objective.lower + objective.upper) / 2
     for index, (name, entry) in enumerate(free.items()):
-        value = own[name] if entry.get("start") is None else entry["start"]
+        value = own.get(name, 0.0) if entry.get("start") is None else entry["start"]
         if entry["lower"] <= value <= entry["upper"]:
             start[index] = value
     return np.asarray(start)
+
+
+def some_points(objective: Objective, start: Array) -> Iterator[dict[str, float]]:
+    """Overrides at the start, and then at uniform draws."""
+    rng = np.random.default_rng(0)
+    for point in (start, *(_draw(objective, rng) for _ in range(_DRAWS))):
+        yield objective.fixed | objective.named(point)
 
 
 def first_trial(

@@ -1,14 +1,16 @@
 """The numbers that a calibration aims at or a sweep reports, and the parameters that either one holds."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from saddlepath.errors import InvalidRequest, Notice, Place, listing, positions
+from saddlepath.calibration.likelihood import ReadTable, likelihood_of, unused_data
+from saddlepath.errors import InvalidRequest, Notice, Place, SaddlepathError, listing, positions
+from saddlepath.estimation.posterior import Likelihood
 from saddlepath.language.equations import Scope
 from saddlepath.language.json_model import read_expression
-from saddlepath.model.description import dated
+from saddlepath.model.description import dated, meaning
 from saddlepath.model.graph import Graph
 from saddlepath.model.model import Model, Setting
 from saddlepath.model.symbolic import of_constant_values
@@ -19,7 +21,7 @@ from saddlepath.statespace.simulation import impulse_responses
 from saddlepath.statespace.system import StateSpace, state_space
 from saddlepath.steady.finder import SteadyState
 
-_KINDS = ("steady_state", "std", "covariance", "correlation", "irf")
+_KINDS = ("steady_state", "std", "covariance", "correlation", "irf", "log_likelihood")
 
 Entry = Mapping[str, Any]
 
@@ -35,16 +37,31 @@ class Quantities:
             positions(self._log_linear, model.description.declared, "variable", "log_linear")
         self.labels: list[str] = []
         self._steady_at: list[int] = []
+        self._likelihood_at: list[int] = []
+        self.likelihood: Likelihood | None = None
+        self.unit_roots = 0  # that start diffuse, in the last likelihood
         self._moments: dict[float | None, _Moments] = {}
         self._responses: dict[str | float, list[tuple[int, str, str, int]]] = {}
         for index, entry in enumerate(entries):
             self.labels.append(self._add(index, entry))
         self._steady = steady_expressions(model, [entries[i]["steady_state"] for i in self._steady_at], field)
-        self.needs_dynamics = bool(self._moments or self._responses)
-        self.notices = []
+        self.needs_dynamics = bool(self._moments or self._responses or self._likelihood_at)
+        self.notices = unused_data(request)
         if self._log_linear and not self.needs_dynamics:
             message = "'log_linear' has no effect on these quantities: a steady state is given in levels."
             self.notices.append(Notice("without_effect", message))
+
+    def read_data(self, points: Iterable[Mapping[str, float]], read_table: ReadTable) -> None:
+        """Prepares the likelihood, if it is wanted, at the first point whose values the model takes."""
+        for point in points if self._likelihood_at else ():
+            try:
+                setting = self._model.at(point)
+            except SaddlepathError:
+                continue
+            self.likelihood, options, notices = likelihood_of(setting, self._request, read_table)
+            self._log_linear = options.get("log_linear", False)
+            self.notices += notices
+            return
 
     def solve(self, setting: Setting, steady: SteadyState) -> Solved:
         return solve_model(setting, steady, log_linear=self._log_linear, diagnose=False)
@@ -53,11 +70,18 @@ class Quantities:
         """NaN for what does not exist. `solved` may be None unless the quantities need the dynamics."""
         if setting.model is not self._model:
             # An override steered the reading of the file, so names may stand elsewhere.
-            return Quantities(setting.model, self._request, self._field).values(setting, steady, solved)
+            variant = Quantities(setting.model, self._request, self._field)
+            variant.likelihood = self.likelihood
+            found, self.unit_roots = variant.values(setting, steady, solved), variant.unit_roots
+            return found
         values = np.full(len(self.labels), np.nan)
         if self._steady_at:
             values[self._steady_at] = self._steady(setting, steady.values)
-        if solved is not None:
+        if solved is not None and self.likelihood:
+            values[self._likelihood_at], self.unit_roots = self.likelihood.with_unit_roots(
+                setting, steady, solved
+            )
+        if solved is not None and (self._moments or self._responses):
             system = state_space(solved.solution, solved.covariance)
             for group in self._moments.values():
                 group.fill(values, system)
@@ -72,6 +96,9 @@ class Quantities:
             detail = f"A quantity has exactly one of {listing(_KINDS)}."
             raise InvalidRequest(detail, place=Place(field=field))
         kind, description = kinds[0], self._model.description
+        if kind == "log_likelihood":
+            self._likelihood_at.append(index)
+            return kind
         if kind == "steady_state":
             self._steady_at.append(index)
             return f"steady_state({entry[kind]})"
@@ -143,10 +170,16 @@ def fixed_parameters(
     model: Model, request: Mapping[str, Any], varied: Collection[str], field: str
 ) -> dict[str, float]:
     """The request's own overrides. A wrong name is refused here, once, and not at every point."""
-    fixed = dict(request.get("parameters") or {})
+    fixed, description = dict(request.get("parameters") or {}), model.description
     for names, where in ((fixed, "parameters"), (varied, field)):
-        positions(names, model.description.sites, "parameter", where)
-    if both := [name for name in varied if name in fixed]:
+        unknown = [
+            name
+            for name in names
+            if not (description.may_set(name) or description.is_measurement_error(name))
+        ]
+        positions(unknown, description.sites, "parameter", where)
+    held = set(map(meaning, fixed))
+    if both := [name for name in varied if meaning(name) in held]:
         raise InvalidRequest(
             f"Both 'parameters' and '{field}' set {listing(both)}.",
             hint="Leave each parameter in one of the two.",

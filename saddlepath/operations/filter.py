@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from saddlepath.bands.mixture import FILTER, over_posterior
 from saddlepath.errors import Notice
 from saddlepath.estimation.priors import log_prior
 from saddlepath.forecasting.checks import accuracy_notices, filter_notices, scale_notices
@@ -124,5 +125,7 @@ def _figure(result: Result) -> "Figure":
     return draw_filter(result)
 
 
-_FIELDS = [*FIELDS, "variables", "decomposition", "likelihood_only"]
-OPERATION = Operation(filter_data, _FIELDS, filter_table, _figure, sheets=filter_sheets)
+_FIELDS = [*FIELDS, "variables", "decomposition", "likelihood_only", "posterior", "posterior_draws", "bands"]
+OPERATION = Operation(
+    over_posterior(filter_data, FILTER), _FIELDS, filter_table, _figure, sheets=filter_sheets
+)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from saddlepath.bands.mixture import FORECAST, over_posterior
 from saddlepath.errors import InvalidRequest, Notice, Place, SaddlepathError
 from saddlepath.forecasting.checks import filter_notices, scale_notices
 from saddlepath.forecasting.conditions import Path, Plausibility, mean_path
@@ -212,6 +213,11 @@ def _figure(result: Result) -> "Figure":
 
 
 _FIELDS = "periods variables bands uncertainty initial periods_per_year year_on_year previous"
+_FIELDS += " posterior posterior_draws"
 OPERATION = Operation(
-    forecast, [*FIELDS, *_JUDGMENT, *_FIELDS.split()], forecast_table, _figure, sheets=forecast_sheets
+    over_posterior(forecast, FORECAST),
+    [*FIELDS, *_JUDGMENT, *_FIELDS.split()],
+    forecast_table,
+    _figure,
+    sheets=forecast_sheets,
 )

@@ -8,13 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from saddlepath.bands.draws import BANDS, Draws
+from saddlepath.bands.percentiles import percentiles
 from saddlepath.errors import InvalidRequest, Notice, Place, listing
 from saddlepath.matrix_forms.solver import linearize_system, solve_system
 from saddlepath.model.description import Command, Description
 from saddlepath.model.model import Setting
 from saddlepath.numerics import Array
 from saddlepath.operations import Checked, Operation, Result, Work, digest, labels_and_warnings, with_nulls
-from saddlepath.perturbation.solution import LAWS, Solution
+from saddlepath.perturbation.solution import LAWS
+from saddlepath.render.round_tables import band_edges
 from saddlepath.render.tables import Rows, by_period, header, path_table
 from saddlepath.solving import Solved, linearize, solve_model
 from saddlepath.statespace.moments import moments
@@ -34,17 +37,49 @@ _Part = tuple[Any, Sequence[Notice]]
 
 
 def solve(work: Work) -> Result:
+    if "posterior" in work.request:
+        return _over_posterior(work)
+    setting = None if "system" in work.request else work.setting()
+    return _answer(work, setting, *_completed(work, setting.model.description if setting else None))
+
+
+def _completed(work: Work, description: Description | None) -> tuple[Options, Sequence[Notice]]:
+    """The request with what the file's first run and the format add to it."""
     request = work.request
-    setting = None if "system" in request else work.setting()
     notices: Sequence[Notice] = ()
-    if setting and request["as_in_file"]:
-        command = setting.model.description.command
-        request, notices = _as_in_file(request, command), command.notices
-    if setting:
-        notices = [*notices, *_unused_options(request, setting.model.description)]
+    if description and request["as_in_file"]:
+        request, notices = _as_in_file(request, description.command), description.command.notices
+    if description:
+        notices = [*notices, *_unused_options(request, description)]
     if work.format != "json" and not request.keys() & {"irf", "simulation"}:
         request = {**request, "irf": {"periods": 40, "size": "std"}}
+    return request, notices
 
+
+def _over_posterior(work: Work) -> Result:
+    """The model is the one that was estimated, which in a file may stand after the first run."""
+    draws, (request, notices) = Draws(work, errors=False), _completed(work, work.model().description)
+    asked = {name: request[name] for name in ("irf", "moments") if name in request}
+
+    def at_centre(own: Work) -> Result:
+        own.solved = None  # the cache knows a solution by the request's own parameters
+        return _answer(own, own.setting_for_data(), request, notices)
+
+    def at_draw(own: Work) -> Result:
+        setting = own.setting_for_data()
+        solved = first_order(setting, request)
+        analysis, more = _analyse(own, asked, solved, setting)
+        warnings = labels_and_warnings(None, [*solved.notices, *more])
+        return {"steady_state": solved.steady_state, **analysis, **warnings}
+
+    result, bands = draws.at_centre(at_centre), request.get("bands", BANDS)
+    sizes = (_size(name, options, result["solution"]) for name, options in asked.items())
+    work.check_size(sum(sizes) * (2 + 2 * len(bands)), "bands")
+    found = percentiles(draws, at_draw, result, ["steady_state", *asked], bands)
+    return result | {"posterior": draws.facts() | found, "warnings": draws.warnings(result)}
+
+
+def _answer(work: Work, setting: Setting | None, request: Options, notices: Sequence[Notice]) -> Result:
     solved = work.solved = work.solved or _in_row_order(
         first_order(setting, request) if setting else _solve_system(work)
     )
@@ -162,7 +197,7 @@ def _unused_options(request: Mapping[str, Any], description: Description) -> Ite
 
 def _analyse(work: Work, request: Options, solved: Solved, setting: Setting | None) -> _Part:
     asked = {name: request[name] for name in ("irf", "moments", "simulation") if name in request}
-    sizes = {name: _size(name, options, solved.solution) for name, options in asked.items()}
+    sizes = {name: _size(name, options, vars(solved.solution)) for name, options in asked.items()}
     if sizes:
         work.check_size(sum(sizes.values()), max(sizes, key=sizes.__getitem__))
     parts: dict[str, Callable[[Solved, Options], _Part]] = {
@@ -179,9 +214,9 @@ def _analyse(work: Work, request: Options, solved: Solved, setting: Setting | No
     return result | {"units": _units(asked, solved)}, notices
 
 
-def _size(part: str, options: Options, solution: Solution) -> int:
-    variables = len(set(options.get("variables") or solution.variables))
-    shocks = max(len(solution.shocks), 1)
+def _size(part: str, options: Options, solution: Options) -> int:
+    variables = len(set(options.get("variables") or solution["variables"]))
+    shocks = max(len(solution["shocks"]), 1)
     if part == "irf":
         return int(options["periods"] * variables * (len(set(options.get("shocks") or ())) or shocks))
     if part == "moments":
@@ -292,7 +327,15 @@ def _table(result: Result) -> Rows:
             paths | {f"({name})" if name in paths else name: row for name, row in shocks.items()}
         )
         return
-    yield header(["shock", "period"], next(iter(result["irf"].values()), ()))
+    names = next(iter(result["irf"].values()), ())
+    if posterior := result.get("posterior"):
+        yield header(["statistic", "shock", "period"], names)
+        statistics = {f"at_{posterior['point']}": result, "median": posterior["median"]}
+        for statistic, part in (statistics | band_edges(posterior["bands"])).items():
+            for shock, series in part["irf"].items():
+                yield from ([statistic, shock, *row] for row in by_period(series))
+        return
+    yield header(["shock", "period"], names)
     for shock, series in result["irf"].items():
         yield from ([shock, *row] for row in by_period(series))
 
@@ -310,7 +353,16 @@ def _figure(result: Result) -> "Figure":
     title, shocks = _sentence(units["irf"]), list(result["irf"])
     if len(shocks) == 1:
         title += f": {labels.get(shocks[0]) or shocks[0]}"
-    return draw_panels(Panels(title, note, result["irf"], labels))
+    if not (posterior := result.get("posterior")):
+        return draw_panels(Panels(title, note, result["irf"], labels))
+    # The bands of several shocks lie on one another, so each then has only its widest.
+    shares = sorted(posterior["bands"], key=float)[0 if len(shocks) == 1 else -1 :]
+    bands = [(band["lower"]["irf"], band["upper"]["irf"]) for band in map(posterior["bands"].get, shares)]
+    note = f"Medians of {posterior['draws']:,} draws"
+    if shares:
+        note += f", {listing(f'{100 * float(share):.10g}%' for share in shares)} bands"
+    note += f"; {units['variables']}"
+    return draw_panels(Panels(title, note, posterior["median"]["irf"], labels, bands=bands))
 
 
 def _sentence(text: str) -> str:
@@ -318,4 +370,5 @@ def _sentence(text: str) -> str:
 
 
 _FIELDS = "system method log_linear steady_state irf moments simulation linearization as_in_file"
+_FIELDS += " posterior posterior_draws bands"
 OPERATION = Operation(solve, _FIELDS.split(), _table, _figure)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from saddlepath.calibration import likelihood
 from saddlepath.errors import Notice
 from saddlepath.operations import Operation, Result, Work, labels_and_warnings, with_nulls
 from saddlepath.render.tables import Rows, header
@@ -39,7 +40,7 @@ def sweep(work: Work) -> Result:
         work.progress((done + count) / (stop - start))
         work.save(lambda: result_of(so_far()))
 
-    return result_of(solver.sweep(model, request, start + done, stop, after_each_point))
+    return result_of(solver.sweep(model, request, start + done, stop, after_each_point, work.table))
 
 
 def _join(results: Sequence[Result]) -> Result:
@@ -86,5 +87,9 @@ def _figure(result: Result) -> "Figure":
 
 
 OPERATION = Operation(
-    sweep, ["log_linear", "seed", "grid", "draws", "quick", "report"], _table, _figure, _join
+    sweep,
+    ["log_linear", "seed", "grid", "draws", "quick", "report", *likelihood.FIELDS],
+    _table,
+    _figure,
+    _join,
 )

@@ -40,7 +40,7 @@ _HISTOGRAM = charts.band_colours(2)[0]
 
 
 def draw_estimate(result: Result, kind: str | None = None, parameters: Sequence[str] | None = None) -> Figure:
-    """Each parameter has a panel of each kind side by side, or of one `kind`. A mode alone has only slices."""
+    """Each parameter has a panel of each kind, or of one `kind`. A mode alone has only slices."""
     posterior = result.get("posterior")
     kinds = select([kind], _KINDS, "picture", "kind")[0] if kind else list(_KINDS[0 if posterior else 2 :])
     if not posterior and kinds != ["slices"]:

@@ -36,6 +36,7 @@ class Panels:
     labels: Mapping[str, str]
     around_zero: bool = True
     across: tuple[str, Sequence[float]] | None = None  # the horizontal axis, if it is not time
+    bands: Sequence[tuple[Mapping[str, Series], Mapping[str, Series]]] = ()  # edges, in the shape of `lines`
 
 
 def draw_panels(panels: Panels) -> Figure:
@@ -50,12 +51,21 @@ def draw_panels(panels: Panels) -> Figure:
     grid = Grid(panels.title, panels.note, len(names), columns, size, keys, [other_names, other_lines])
     across, noise = panels.across[0] if panels.across else "period", rounding_noise(values)
     for name, panel in zip(names, values, strict=True):
-        _draw_lines(grid.panel(labelled(name, panels.labels), across=across), panel, noise, panels)
+        axes = grid.panel(labelled(name, panels.labels), across=across)
+        edges = [[drawable([edge[line][name] for line in lines]) for edge in band] for band in panels.bands]
+        for lowers, uppers in edges:
+            for number, (lower, upper) in enumerate(zip(lowers, uppers, strict=True)):
+                colour = COLOURS[number % len(COLOURS)]
+                axes.fill_between(np.arange(len(lower)), lower, upper, color=colour, alpha=0.18, linewidth=0)
+        _draw_lines(axes, panel, panels)
+        scale_vertically(
+            axes, np.concatenate([panel, *(row for band in edges for row in band)]), noise, panels.around_zero
+        )
     grid.legend(grid.figure.axes[0].lines[: len(keys)])
     return grid.figure
 
 
-def _draw_lines(axes: Axes, lines: Array, noise: float, panels: Panels) -> None:
+def _draw_lines(axes: Axes, lines: Array, panels: Panels) -> None:
     count = lines.shape[1]
     across = np.array(panels.across[1]) if panels.across else np.arange(count)
     for number, line in enumerate(lines):
@@ -69,7 +79,6 @@ def _draw_lines(axes: Axes, lines: Array, noise: float, panels: Panels) -> None:
             marker="o" if count == 1 or (panels.across and count <= 60) else "",
             markersize=2.5,
         )
-    scale_vertically(axes, lines, noise, panels.around_zero)
     whole = not panels.across or isinstance(panels.across[1], range)
     axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1))
     if across.min() < across.max():

@@ -61,21 +61,38 @@ def draw_filter(result: Result) -> Figure:
     smoothed, data, periods = result["smoothed"], result.get("data") or {}, sample_periods(result)
     names, left_out = first_of(sorted(smoothed, key=lambda name: name not in data), _MOST_FANS, "variables")
     legend: Legend = [("data", _key(_DATA))] if names[0] in data else []
-    legend += [("smoothed", _key(_MEAN)), *_band_keys(_SMOOTHED_BANDS)]
-    note = f"Given all the data, {_span(periods)}; in {result['units']}"
+    given = result.get("bands")
+    shares = _SMOOTHED_BANDS if given is None else sorted(map(float, given))
+    legend += [("smoothed", _key(_MEAN)), *_band_keys(shares)]
+    note = f"Given all the data, {_span(periods)}; in {result['units']}{_over_draws(result)}"
     grid = _grid("Smoothed estimates", note, len(names), legend, [left_out])
     for name in names:
         axes = _panel(grid, labelled(name, result["labels"]), periods)
         mean, std = drawable(smoothed[name]), drawable(result["smoothed_std"][name])
-        reaches = [NormalDist().inv_cdf(0.5 + share / 2) * std for share in _SMOOTHED_BANDS]
-        charts.bands(axes, np.arange(len(mean)), [(mean - reach, mean + reach) for reach in reaches])
+        if given is None:
+            edges = [mean + np.outer([-1, 1], NormalDist().inv_cdf(0.5 + s / 2) * std) for s in shares]
+        else:
+            edges = _edges(given, name)
+        charts.bands(axes, np.arange(len(mean)), [(lower, upper) for lower, upper in edges])
         charts.line(axes, mean, **_MEAN)
         observed = drawable(data.get(name, []))
         charts.dots(axes, observed, **_DATA)
         if np.isnan(std).any():
             charts.remark(axes, _UNBOUNDED)
-        charts.scale_levels(axes, mean, mean - reaches[-1], mean + reaches[-1], observed)
+        charts.scale_levels(axes, mean, *(edge.ravel() for edge in edges), observed)
     return grid.figure
+
+
+def _edges(bands: Result, name: str) -> list[Array]:
+    """[side, period] for each band, from the narrowest."""
+    widening = [bands[share] for share in sorted(bands, key=float)]
+    return [drawable([band["lower"][name], band["upper"][name]]) for band in widening]
+
+
+def _over_draws(result: Result) -> str:
+    return (
+        f"; over {counted(result['posterior']['draws'], 'posterior draw')}" if result.get("posterior") else ""
+    )
 
 
 def _decomposition(result: Result) -> Figure:
@@ -95,7 +112,7 @@ def _decomposition(result: Result) -> Figure:
     title = (
         f"Historical decomposition by {'data series' if result['decomposed_by'] == 'observed' else 'shock'}"
     )
-    note = f"Deviations of the smoothed values from the steady state, {_span(periods)}"
+    note = f"Deviations of the smoothed values from the steady state, {_span(periods)}{_over_draws(result)}"
     columns = 1 if len(names) <= 3 else 2
     size = (8.4, 3.2 if len(names) == 1 else 2.5) if columns == 1 else (5.6, 2.4)
     grid = _grid(title, note, len(names), legend, [left_out, _averaged(periods)], (columns, size))
@@ -141,7 +158,8 @@ def draw_forecast(result: Result) -> Figure:
     years = years if ahead.kind == "date" else [f"year {year}" for year in years]
     grid = _grid(
         "Forecast, and its revision since the last round" if revision else "Forecast",
-        f"{_span(ahead).capitalize() if ahead.kind == 'period' else _span(ahead)}; in {result['units']}",
+        f"{_span(ahead).capitalize() if ahead.kind == 'period' else _span(ahead)}; in {result['units']}"
+        + _over_draws(result),
         len(names) * (2 if revision else 1) + len(rates),
         legend,
         [left_out, other_rates, _averaged(ahead) if revision else ""],
@@ -204,8 +222,7 @@ def _fan(
 ) -> list[Array]:
     """The mean goes on from `last`. The bands open from there only if that value is `known` exactly."""
     mean = drawable(fan["mean"][name])
-    widening = [fan["bands"][share] for share in sorted(fan["bands"], key=float)]
-    edges = [drawable([band["lower"][name], band["upper"][name]]) for band in widening]
+    edges = _edges(fan["bands"], name)
     positions = first + np.arange(len(mean), dtype=float)
     if known:
         positions, edges = np.r_[first - 1, positions], [np.c_[[last, last], edge] for edge in edges]

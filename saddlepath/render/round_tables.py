@@ -58,17 +58,23 @@ class _Block:
     parts: Mapping[str, Series] | None = None  # by variable, then by part
 
 
-def band_parts(bands: Mapping[str, Mapping[str, Series]]) -> dict[str, dict[str, Sequence[float | None]]]:
-    """By variable, the edges of the bands from the lowest to the highest, named as in `lower_0.9`."""
+def band_edges(bands: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    """The edges of the bands from the lowest to the highest, named as in `lower_0.9`."""
     widening = sorted(bands, key=float)
     edges = [("lower", share) for share in reversed(widening)] + [("upper", share) for share in widening]
-    names = bands[widening[0]]["lower"] if bands else ()
-    return {name: {f"{side}_{share}": bands[share][side][name] for side, share in edges} for name in names}
+    return {f"{side}_{share}": bands[share][side] for side, share in edges}
+
+
+def band_parts(bands: Mapping[str, Mapping[str, Series]]) -> dict[str, dict[str, Sequence[float | None]]]:
+    """The same by variable."""
+    edges = band_edges(bands)
+    return {name: {edge: edges[edge][name] for edge in edges} for name in next(iter(edges.values()), ())}
 
 
 def _filter_blocks(result: Result) -> Iterator[_Block]:
     periods = sample_periods(result)
     yield from (_Block(name, periods, result.get(name)) for name in _FILTERED.split())
+    yield _Block("bands", periods, parts=band_parts(result.get("bands") or {}))
     yield _Block("decomposition", periods, parts=result.get("decomposition"))
 
 
@@ -95,18 +101,26 @@ def _fan_blocks(prefix: str, periods: Periods, fan: Result | None) -> Iterator[_
 
 def _filter_facts(result: Result) -> dict[str, Any]:
     names = ("log_likelihood", "log_prior", "observations", "first_row", "start", "decomposed_by")
-    return {name: result[name] for name in names if name in result}
+    return {name: result[name] for name in names if name in result} | _posterior_facts(result)
+
+
+def _posterior_facts(result: Result) -> dict[str, Any]:
+    if not (posterior := result.get("posterior")):
+        return {}
+    failures = {f"posterior_failures_{cause}": count for cause, count in posterior["failures"].items()}
+    return {"posterior_draws": posterior["draws"], **failures}
 
 
 def _forecast_facts(result: Result) -> dict[str, Any]:
     if not (found := result.get("plausibility")):
-        return {}
+        return _posterior_facts(result)
     largest = found["largest"]
     return {
         **{f"plausibility_{name}": found[name] for name in ("statistic", "degrees_of_freedom", "p_value")},
         "largest_shock": largest["shock"],
         "largest_shock_period": forecast_periods(result).labels[largest["period"]],
         "largest_shock_size": largest["size"],
+        **_posterior_facts(result),
     }
 
 

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from saddlepath.calibration.likelihood import ReadTable, is_asked, model_for
 from saddlepath.calibration.quantities import Quantities, fixed_parameters, point_text
-from saddlepath.errors import Notice, NoUniqueSolution, SaddlepathError
-from saddlepath.model.model import Model
+from saddlepath.errors import Notice, NoUniqueSolution, SaddlepathError, counted
+from saddlepath.model.model import Model, idle_errors
 from saddlepath.numerics import Array
 from saddlepath.steady.finder import SteadyOptions, find_steady_state
 from saddlepath.sweep.points import few_notices, grid_notices, sweep_points
@@ -29,15 +30,24 @@ def sweep(
     start: int,
     stop: int,
     after_each_point: Callable[[int, Callable[[], Swept]], None] | None = None,
+    read_table: ReadTable | None = None,
 ) -> Swept:
     """Points `start` to `stop`. The callback gets how many are done, and a function that gives them."""
-    names, points = sweep_points(request, start, stop)
+    (names, points), model = sweep_points(request, start, stop), model_for(model, request)
     fixed = fixed_parameters(model, request, names, "grid" if request.get("grid") else "draws")
     quantities = Quantities(model, request, "report")
+    idle, about_errors = idle_errors(model.description, [] if is_asked(request) else [*fixed, *names])
+
+    def overrides(row: list[float]) -> dict[str, float]:
+        given = fixed | dict(zip(names, row, strict=True))
+        return {name: value for name, value in given.items() if name not in idle} if idle else given
+
+    if read_table:
+        quantities.read_data(map(overrides, points), read_table)
     options = SteadyOptions(seed=request.get("seed") or 0, quick=bool(request.get("quick")))
     values = np.full((len(points), len(quantities.labels)), np.nan)
     status: list[str] = []
-    notices = [*quantities.notices, *grid_notices(request)]
+    notices = [*quantities.notices, *grid_notices(request), *about_errors]
     columns = np.array(points).reshape(len(points), len(names)).T
 
     def so_far() -> Swept:
@@ -48,7 +58,7 @@ def sweep(
     for number, row in enumerate(points):
         point = dict(zip(names, row, strict=True))
         try:
-            setting = model.at(fixed | point)
+            setting = model.at(overrides(row))
             steady = find_steady_state(setting, options)
             solved = quantities.solve(setting, steady)
             values[number] = quantities.values(setting, steady, solved)
@@ -60,10 +70,19 @@ def sweep(
         else:
             status.append("unique")
             notices += solved.notices
+            notices += [_diffuse(quantities.unit_roots)] if quantities.unit_roots else []
             notices += [_undefined(quantities.labels[i]) for i in np.flatnonzero(np.isnan(values[number]))]
         if after_each_point:
             after_each_point(number + 1, so_far)
     return so_far()
+
+
+def _diffuse(unit_roots: int) -> Notice:
+    return Notice(
+        "diffuse_likelihood",
+        f"At some or all points the likelihood starts diffuse in {counted(unit_roots, 'unit root')}. "
+        "It can be compared only with those of points that have as many.",
+    )
 
 
 def _undefined(label: str) -> Notice:

@@ -6,11 +6,9 @@ from pydantic import Field, model_validator
 
 from saddlepath.errors import check_bounds
 from schemas.operations import Declaration
-from schemas.requests import (
-    Quantity,
-    SearchRequest,
-)
+from schemas.requests import Quantity
 from schemas.results import Result, ResultModel
+from schemas.samples import SearchWithData
 from schemas.values import (
     ByName,
     Matrix,
@@ -45,9 +43,12 @@ class FreeParameter(RequestModel):
         return self
 
 
-class CalibrateRequest(SearchRequest):
+class CalibrateRequest(SearchWithData):
     free: ByName[FreeParameter] = Field(description="The parameters to choose.")
-    targets: SomeItems[Target]
+    objective: Maybe[Scalar[Literal["targets", "log_likelihood"]]] = Field(
+        None, description="`log_likelihood` maximises that of `data`, and takes no targets."
+    )
+    targets: Maybe[SomeItems[Target]] = None
     weight_matrix: MaybeNumbers[Matrix] = Field(
         None, description="W in d'Wd, in place of the targets' weights."
     )
@@ -59,6 +60,18 @@ class CalibrateRequest(SearchRequest):
     def _something_free(self) -> Self:
         if not self.free:
             refuse("Name at least one parameter to choose.", "free")
+        if self.objective == "log_likelihood":
+            for name in ("targets", "weight_matrix", "deviations"):
+                if getattr(self, name) not in (None, "relative"):
+                    refuse("It goes with targets, and the objective is the log likelihood.", name)
+            return self
+        if not self.targets:
+            refuse("Give at least one target, or the objective 'log_likelihood'.", "targets")
+        for index, target in enumerate(self.targets):
+            if target.log_likelihood:
+                refuse(
+                    "To maximise it, give 'objective': 'log_likelihood'.", f"targets[{index}].log_likelihood"
+                )
         if self.weight_matrix is not None:
             rows, count = [listed(row) for row in listed(self.weight_matrix)], len(self.targets)
             if [len(row) for row in rows] != [count] * count:
@@ -84,7 +97,12 @@ class Identification(ResultModel):
 class CalibrateResult(Result):
     parameters: dict[str, float] = Field(description="The free ones, as fitted.")
     objective: float
-    converged: bool = Field(description="Whether the targets are met. If not, this is the best fit found.")
+    log_likelihood: float | None = Field(
+        None, description="If it is the objective, which is then minus this."
+    )
+    converged: bool = Field(
+        description="Whether the targets are met, or the search for the likelihood's maximum came to its end."
+    )
     status: Literal["targets_met", "best_fit", "out_of_evaluations"]
     method: str
     deviations: str
@@ -96,7 +114,7 @@ class CalibrateResult(Result):
 
 
 OPERATION = Declaration(
-    "Choose parameters to meet targets, as a job",
+    "Choose parameters to meet targets or to maximise the likelihood, as a job",
     CalibrateRequest,
     CalibrateResult,
     ("json", "csv", "xlsx"),

@@ -5,7 +5,8 @@ from typing import Literal
 from pydantic import Field
 
 from schemas.operations import Declaration
-from schemas.results import Series
+from schemas.requests import Bands, PosteriorDraws, PosteriorGiven
+from schemas.results import Band, OverDraws, Series
 from schemas.samples import SampleRequest, SampleResult, SeriesWithNulls, Variables
 from schemas.values import ByName, Flag, Maybe, Name, RequestModel, Scalar, Section, SomeItems
 
@@ -26,6 +27,11 @@ class FilterRequest(SampleRequest):
     variables: Variables = None
     decomposition: Section[DecompositionOptions] = Field(None, description="`{}` takes the defaults.")
     likelihood_only: Flag = Field(False, description="Leave out all paths, which is many times faster.")
+    posterior: PosteriorGiven = None
+    posterior_draws: PosteriorDraws = None
+    bands: Maybe[Bands] = Field(
+        None, description="Of `smoothed`; with a posterior, 0.68 and 0.9 if left out."
+    )
 
 
 class FilterResult(SampleResult):
@@ -44,6 +50,9 @@ class FilterResult(SampleResult):
     smoothed_std: SeriesWithNulls | None = None
     updated_std: SeriesWithNulls | None = None
     predicted_std: SeriesWithNulls | None = None
+    bands: dict[str, Band] | None = Field(
+        None, description='Of `smoothed`, by what each covers, such as "0.9".'
+    )
     shocks: Series | None = Field(None, description="Smoothed, in their own units.")
     measurement_errors: SeriesWithNulls | None = Field(
         None,
@@ -53,6 +62,7 @@ class FilterResult(SampleResult):
         None, description="By variable, then by part. The parts add up to `smoothed` less `steady_state`."
     )
     decomposed_by: Literal["shock", "observed"] | None = None
+    posterior: OverDraws | None = None
 
 
 OPERATION = Declaration(

@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field
 
 from schemas.operations import Declaration
-from schemas.results import ResultModel, Series
+from schemas.requests import Bands, PosteriorDraws, PosteriorGiven
+from schemas.results import Band, OverDraws, ResultModel, Series
 from schemas.samples import SampleFields, SampleRequest, SampleResult, SeriesWithNulls, Variables
 from schemas.values import (
     ByName,
@@ -18,10 +19,8 @@ from schemas.values import (
     RequestModel,
     Scalar,
     SomeItems,
-    unboxed,
 )
 
-Coverage = Annotated[float, Field(gt=0, lt=1), BeforeValidator(unboxed)]
 # R's jsonlite writes a missing number as "NA".
 Path = Items[Annotated[Maybe[Number], BeforeValidator(lambda value: None if value == "NA" else value)]]
 
@@ -47,7 +46,7 @@ class PreviousRound(Judgment, SampleFields):
 class ForecastRequest(Judgment, SampleRequest):
     periods: Maybe[PositiveCount] = Field(None, description="12 if left out.")
     variables: Variables = None
-    bands: Items[Coverage] = Field([0.68, 0.9], max_length=20, description="What each band covers.")
+    bands: Bands = Field([0.68, 0.9], description="What each band covers.")
     uncertainty: Scalar[Literal["all", "shocks"]] = Field(
         "all", description="`shocks` takes the last state as known, as Dynare does."
     )
@@ -58,11 +57,8 @@ class ForecastRequest(Judgment, SampleRequest):
         description="Variables to give as rates, each with the kind of number that it is.",
     )
     previous: Maybe[PreviousRound] = Field(None, description="The last round, to explain the revision.")
-
-
-class Band(ResultModel):
-    lower: SeriesWithNulls
-    upper: SeriesWithNulls
+    posterior: PosteriorGiven = None
+    posterior_draws: PosteriorDraws = None
 
 
 class Fan(ResultModel):
@@ -121,6 +117,7 @@ class ForecastResult(SampleResult):
         description="By variable: `revised_data`, `new_data`, `judgment` and, if they changed, `parameters`. "
         "The parts add up to `mean` less `previous_mean`.",
     )
+    posterior: OverDraws | None = None
 
 
 OPERATION = Declaration(

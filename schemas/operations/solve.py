@@ -1,12 +1,20 @@
 """POST /v1/solve."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from schemas.operations import Declaration
-from schemas.requests import LogLinear, ModelOrSystemRequest, ShockSize, SteadyStateOptions
-from schemas.results import Determinacy, Result, ResultModel, Rows, Series
+from schemas.requests import (
+    Bands,
+    LogLinear,
+    ModelOrSystemRequest,
+    PosteriorDraws,
+    PosteriorGiven,
+    ShockSize,
+    SteadyStateOptions,
+)
+from schemas.results import Determinacy, OverDraws, Result, ResultModel, Rows, Series
 from schemas.values import (
     ByName,
     Flag,
@@ -21,6 +29,7 @@ from schemas.values import (
     Scalar,
     Section,
     Seed,
+    refuse,
 )
 
 Selection = Annotated[Maybe[Items[Name]], Field(description="All of them if left out.")]
@@ -49,7 +58,7 @@ class SimulationOptions(RequestModel):
 
 
 class SolveRequest(ModelOrSystemRequest):
-    model_only = ("parameters", "log_linear", "steady_state", "as_in_file")
+    model_only = ("parameters", "log_linear", "steady_state", "as_in_file", "posterior")
 
     method: Scalar[Literal["auto", "klein", "blanchard_kahn", "uhlig"]] = "auto"
     log_linear: LogLinear = False
@@ -61,6 +70,16 @@ class SolveRequest(ModelOrSystemRequest):
     as_in_file: Flag = Field(
         False, description="Answer what the file's first stoch_simul asks for; fields given here win."
     )
+    posterior: PosteriorGiven = None
+    posterior_draws: PosteriorDraws = None
+    bands: Maybe[Bands] = Field(None, description="Over the posterior; 0.68 and 0.9 if left out.")
+
+    @model_validator(mode="after")
+    def _draws_need_a_posterior(self) -> Self:
+        for name in ("posterior_draws", "bands") if self.posterior is None else ():
+            if getattr(self, name) is not None:
+                refuse("It needs a 'posterior'.", name)
+        return self
 
 
 class Solution(ResultModel):
@@ -105,6 +124,24 @@ class Units(ResultModel):
     moments: str | None = None
 
 
+class Quantile(ResultModel):
+    """Each number is a quantile of its own over the draws, so together they are no one draw's."""
+
+    steady_state: dict[str, float | None]
+    irf: dict[str, dict[str, list[float | None]]] | None = None
+    moments: Moments | None = None
+
+
+class QuantileBand(ResultModel):
+    lower: Quantile
+    upper: Quantile
+
+
+class SolvedOverDraws(OverDraws):
+    median: Quantile
+    bands: dict[str, QuantileBand] = Field(description='By what the band covers, such as "0.9".')
+
+
 class SolveResult(Result):
     key: str = Field(description="A hash of the model and its parameter values, or of the system.")
     method: str = Field(description="The one that ran.")
@@ -120,6 +157,7 @@ class SolveResult(Result):
     simulation: Simulation | None = None
     linearization: Linearization | None = None
     units: Units
+    posterior: SolvedOverDraws | None = None
 
 
 OPERATION = Declaration(

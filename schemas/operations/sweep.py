@@ -9,11 +9,9 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 from saddlepath.errors import LimitExceeded
 from saddlepath.sweep.points import count_points
 from schemas.operations import Declaration, Request
-from schemas.requests import (
-    Quantity,
-    SearchRequest,
-)
+from schemas.requests import Quantity
 from schemas.results import Result, Series
+from schemas.samples import SearchWithData
 from schemas.values import (
     ByName,
     Flag,
@@ -66,7 +64,7 @@ Draws = Annotated[
 ]
 
 
-class SweepRequest(SearchRequest):
+class SweepRequest(SearchWithData):
     grid: Maybe[ByName[Axis]] = Field(None, description="Every combination; the last name changes fastest.")
     draws: Maybe[Draws] = Field(None, description="Parameter sets, or the text of a CSV table of them.")
     quick: Flag = Field(False, description="Search for each steady state only locally, which fails sooner.")

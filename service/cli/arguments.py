@@ -126,6 +126,29 @@ def bounds(text: str) -> dict[str, float]:
     return dict(zip(("lower", "upper", "start"), (lower, upper, *start), strict=len(start) > 1))
 
 
+def prior(text: str) -> dict[str, Any]:
+    """SHAPE:MEAN:STD[:LOW:HIGH[:START]], uniform:LOW:HIGH[:START], or LOW:HIGH[:START] without a prior."""
+    shape, *parts = (part.strip() for part in text.split(":"))
+    if not shape[:1].isalpha():
+        shape, parts = "", [shape, *parts]
+    shape = shape.removesuffix("_pdf")
+    fields = ("mean", "std", "lower", "upper", "start")[2 if shape in ("", "uniform") else 0 :]
+    if not 2 <= len(parts) <= len(fields):
+        raise _Advice("A uniform prior is uniform:LOW:HIGH, and maximum likelihood takes LOW:HIGH alone.")
+    given = {field: part for field, part in zip(fields, parts, strict=False) if part}
+    if not given:
+        raise ValueError
+    values = {
+        name: "inf" if (name, part.lower()) == ("std", "inf") else number(part)
+        for name, part in given.items()
+    }
+    return {"shape": shape or None, **values}
+
+
+def shares(text: str | None) -> list[float] | None:
+    return None if text is None else each("--bands", "a list of shares", [text], numbers)[0]
+
+
 def axis(text: str) -> list[float] | dict[str, float]:
     if ":" not in text:
         return numbers(text)
@@ -138,6 +161,8 @@ def axis(text: str) -> list[float] | dict[str, float]:
 
 def quantity(text: str) -> dict[str, Any]:
     """The spelling is that of the labels in the answers."""
+    if text.strip() == "log_likelihood":
+        return {"log_likelihood": True}
     call = _CALL.fullmatch(text)
     if not call or (call[1] == "steady_state" and ")" in call[2].partition("(")[0]):
         return {"steady_state": text}

@@ -8,11 +8,13 @@ from typing import Annotated, Any
 
 from typer import BadParameter, Option
 
+from saddlepath.estimation.plan import CHAINS, DRAWS, STARTS
 from saddlepath.operations import NAMES
 from service.cli import arguments
 from service.cli.options import (
     AsInFile,
     AsJob,
+    Bands,
     Csv,
     Data,
     DataInLogs,
@@ -31,8 +33,12 @@ from service.cli.options import (
     Observed,
     Output,
     Plot,
+    Posterior,
+    PosteriorDraws,
+    Presample,
     Range,
     Request,
+    SaveDraws,
     Seed,
     Set,
     Sheet,
@@ -51,6 +57,10 @@ def _run(invocation: Invocation, output: Output) -> None:
     run(invocation, output)
 
 
+def _over_draws(posterior: str | None, count: int | None, bands: str | None) -> dict[str, Any]:
+    return {"posterior": posterior, "posterior_draws": count, "bands": arguments.shares(bands)}
+
+
 def solve(
     model: Model,
     set_: Set = None,
@@ -67,6 +77,9 @@ def solve(
         str | None, Option(metavar="NAME", help="auto, klein, blanchard_kahn or uhlig.")
     ] = None,
     linearization: Annotated[bool, Option("--linearization", help="Show the linearised equations.")] = False,
+    posterior: Posterior = None,
+    posterior_draws: PosteriorDraws = None,
+    bands: Bands = None,
     request: Request = None,
     plot: Plot = None,
     csv: Csv = None,
@@ -88,6 +101,7 @@ def solve(
         "irf": False if irf == 0 or (irf is None and simulate) else {"periods": irf, "variables": chosen},
         "moments": {"hp_filter": hp_filter, "variables": chosen},
         "simulation": {"periods": simulate, "seed": seed, "variables": chosen if simulate else None},
+        **_over_draws(posterior, posterior_draws, bands),
     }
     output = Output(plot, csv, json, series=irf is not None or simulate is not None, xlsx=xlsx)
     _run(Invocation("solve", model, set_, define, request, fields, url, job), output)
@@ -165,6 +179,20 @@ def calibrate(
     target: Annotated[
         list[str] | None, Option(metavar="QUANTITY=VALUE", help=f"{_QUANTITY}. Repeatable.")
     ] = None,
+    likelihood: Annotated[
+        bool, Option("--likelihood", help="Maximise the likelihood of the data, in place of targets.")
+    ] = False,
+    data: Data = None,
+    sheet: Sheet = None,
+    range_: Range = None,
+    observed: Observed = None,
+    first: First = None,
+    last: Last = None,
+    demean: Demean = False,
+    start: Start = None,
+    data_in_logs: DataInLogs = False,
+    as_in_file: AsInFile = False,
+    presample: Presample = None,
     set_: Set = None,
     define: Define = None,
     log: Log = False,
@@ -178,16 +206,19 @@ def calibrate(
     url: Url = None,
     detach: Detach = False,
 ) -> None:
-    """Choose parameters so that the model meets targets."""
-    fields = {
+    """Choose parameters so that the model meets targets, or fits data."""
+    fields: dict[str, Any] = {
         "free": arguments.by_name("--free", "NAME=LOW:HIGH[:START]", free, arguments.bounds),
         "targets": _filtered(
             arguments.each("--target", "QUANTITY=VALUE", target, arguments.target), hp_filter
         ),
-        "log_linear": log or None,
+        "objective": "log_likelihood" if likelihood else None,
         "method": method,
         "seed": seed,
     }
+    fields |= {"presample": presample} | _sample(
+        _data(data, sheet, range_), observed, first, last, demean, start, log, data_in_logs, as_in_file
+    )
     _run(
         Invocation("calibrate", model, set_, define, request, fields, url, False, detach, always_job=True),
         Output(None, csv, json, xlsx=xlsx),
@@ -200,7 +231,20 @@ def sweep(
         list[str] | None, Option(metavar="NAME=FROM:TO:POINTS", help="An axis; or NAME=A,B,C. Repeatable.")
     ] = None,
     draws: Annotated[Path | None, Option(metavar="FILE", help="A CSV table of parameter sets.")] = None,
-    report: Annotated[list[str] | None, Option(metavar="QUANTITY", help=f"{_QUANTITY}. Repeatable.")] = None,
+    report: Annotated[
+        list[str] | None, Option(metavar="QUANTITY", help=f"log_likelihood, {_QUANTITY}. Repeatable.")
+    ] = None,
+    data: Data = None,
+    sheet: Sheet = None,
+    range_: Range = None,
+    observed: Observed = None,
+    first: First = None,
+    last: Last = None,
+    demean: Demean = False,
+    start: Start = None,
+    data_in_logs: DataInLogs = False,
+    as_in_file: AsInFile = False,
+    presample: Presample = None,
     set_: Set = None,
     define: Define = None,
     log: Log = False,
@@ -214,12 +258,14 @@ def sweep(
     detach: Detach = False,
 ) -> None:
     """Solve at many parameter values, and map determinacy."""
-    fields = {
+    fields: dict[str, Any] = {
         "grid": arguments.by_name("--grid", "NAME=FROM:TO:POINTS or NAME=A,B,C", grid, arguments.axis),
         "report": _filtered(arguments.each("--report", "a quantity", report, arguments.quantity), hp_filter),
-        "log_linear": log or None,
         "draws": draws,
     }
+    fields |= {"presample": presample} | _sample(
+        _data(data, sheet, range_), observed, first, last, demean, start, log, data_in_logs, as_in_file
+    )
     _run(
         Invocation("sweep", model, set_, define, request, fields, url, False, detach, always_job=True),
         Output(plot, csv, json, xlsx=xlsx),
@@ -271,7 +317,7 @@ def filter_(
     log: Log = False,
     data_in_logs: DataInLogs = False,
     as_in_file: AsInFile = False,
-    presample: Annotated[int | None, Option(metavar="N", help="Periods left out of the likelihood.")] = None,
+    presample: Presample = None,
     variables: Variables = None,
     decompose: Annotated[bool, Option("--decompose", help="Split each variable into its causes.")] = False,
     by: Annotated[
@@ -283,6 +329,9 @@ def filter_(
     shock_groups: Annotated[
         str | None, Option(metavar="NAME", help="Use this block of the file; default if it has no name.")
     ] = None,
+    posterior: Posterior = None,
+    posterior_draws: PosteriorDraws = None,
+    bands: Bands = None,
     set_: Set = None,
     define: Define = None,
     request: Request = None,
@@ -305,6 +354,7 @@ def filter_(
         "presample": presample,
         "variables": arguments.names(variables),
         "decomposition": parts if any(parts.values()) else decompose or None,
+        **_over_draws(posterior, posterior_draws, bands),
     }
     _run(
         Invocation("filter", model, set_, define, request, fields, url, job),
@@ -347,7 +397,9 @@ def forecast(
         list[str] | None,
         Option(metavar="NAME=KIND", help="Give a rate; KIND is growth, annualised, log or level."),
     ] = None,
-    bands: Annotated[str | None, Option(metavar="0.68,0.9", help="What each band covers.")] = None,
+    bands: Bands = None,
+    posterior: Posterior = None,
+    posterior_draws: PosteriorDraws = None,
     uncertainty: Annotated[
         str | None, Option(metavar="KIND", help="all, or shocks to take the last state as known.")
     ] = None,
@@ -372,9 +424,6 @@ def forecast(
     """
     # Each vintage of a workbook is laid out like the last.
     alike = previous and data and Path(previous).suffix.lower() == Path(data).suffix.lower()
-    shares = (
-        None if bands is None else arguments.each("--bands", "a list of shares", [bands], arguments.numbers)
-    )
     fields = _sample(
         _data(data, sheet, range_), observed, first, last, demean, start, log, data_in_logs, as_in_file
     ) | {
@@ -386,7 +435,7 @@ def forecast(
         "controls": arguments.names(controls),
         "anticipated": anticipated or None,
         "year_on_year": arguments.by_name("--year-on-year", "NAME=KIND", year_on_year, str),
-        "bands": shares and shares[0],
+        **_over_draws(posterior, posterior_draws, bands),
         "uncertainty": uncertainty,
         "initial": arguments.by_name("--initial", "NAME=VALUE", initial, arguments.number),
         "previous": {"data": _data(previous, sheet, range_) if alike else previous},
@@ -442,9 +491,97 @@ def score(
     )
 
 
+def estimate(
+    model: Model,
+    data: Data = None,
+    sheet: Sheet = None,
+    range_: Range = None,
+    observed: Observed = None,
+    first: First = None,
+    last: Last = None,
+    demean: Demean = False,
+    start: Start = None,
+    data_in_logs: DataInLogs = False,
+    as_in_file: AsInFile = False,
+    presample: Presample = None,
+    log: Log = False,
+    prior: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=SHAPE:MEAN:STD",
+            help="Estimate these in place of the file's; :LOW:HIGH[:START] may follow. Or "
+            "NAME=uniform:LOW:HIGH, or NAME=LOW:HIGH for maximum likelihood. Repeatable.",
+        ),
+    ] = None,
+    sample: Annotated[bool, Option("--sample", help="Draw from the posterior, after the mode.")] = False,
+    draws: Annotated[
+        int | None,
+        Option(metavar="N", help=f"Sample, and keep so many of each chain; {DRAWS:,} if left out."),
+    ] = None,
+    chains: Annotated[
+        int | None, Option(metavar="N", help=f"Sample so many chains; {CHAINS} if left out.")
+    ] = None,
+    starts: Annotated[
+        int | None, Option(metavar="N", help=f"Searches for the mode; {STARTS} if left out.")
+    ] = None,
+    seed: Seed = None,
+    derived: Annotated[
+        str | None,
+        Option(
+            metavar="RULE",
+            help="recompute what the file derives from estimates, or hold it fixed as Dynare does.",
+        ),
+    ] = None,
+    store_as: Annotated[
+        str | None, Option(metavar="NAME", help="Sample, and store the posterior under this name.")
+    ] = None,
+    save_draws: SaveDraws = None,
+    set_: Set = None,
+    define: Define = None,
+    request: Request = None,
+    plot: Plot = None,
+    csv: Csv = None,
+    xlsx: Xlsx = None,
+    json: Json = False,
+    url: Url = None,
+    detach: Detach = False,
+) -> None:
+    """Estimate parameters from data: the mode, and draws from the posterior.
+
+    Without --data, a .mod file's first estimation gives the data and the sample.
+    """
+    fields: dict[str, Any] = {
+        "priors": arguments.by_name("--prior", "NAME=SHAPE:MEAN:STD", prior, arguments.prior),
+        "method": "sample" if sample or save_draws else None,
+        "draws": draws,
+        "chains": chains,
+        "starts": starts,
+        "seed": seed,
+        "derived": derived,
+        "store_as": store_as,
+    }
+    fields |= {"presample": presample} | _sample(
+        _data(data, sheet, range_), observed, first, last, demean, start, log, data_in_logs, as_in_file
+    )
+    _run(
+        Invocation("estimate", model, set_, define, request, fields, url, False, detach, always_job=True),
+        Output(plot, csv, json, xlsx=xlsx, draws=save_draws),
+    )
+
+
 _HAND_WRITTEN = {
     command.__name__.strip("_").replace("_", "-"): command
-    for command in (solve, steady_state, perfect_foresight, calibrate, sweep, filter_, forecast, score)
+    for command in (
+        solve,
+        steady_state,
+        perfect_foresight,
+        calibrate,
+        sweep,
+        filter_,
+        forecast,
+        score,
+        estimate,
+    )
 }
 
 

@@ -63,6 +63,14 @@ DataInLogs = Annotated[bool, Option("--data-in-logs", help="With --log: the data
 AsInFile = Annotated[
     bool, Option("--as-in-file", help="With --data too, take the rest from the file's estimation.")
 ]
+Presample = Annotated[int | None, Option(metavar="N", help="Periods left out of the likelihood.")]
+
+Posterior = Annotated[
+    str | None,
+    Option(metavar="NAME", help="Give bands over a posterior: its stored name, its job, or a .json file."),
+]
+PosteriorDraws = Annotated[int | None, Option(metavar="N", help="How many of its draws; 200 if left out.")]
+Bands = Annotated[str | None, Option(metavar="0.68,0.9", help="What each band covers.")]
 
 
 def _writable(path: Path | None) -> Path | None:
@@ -101,6 +109,9 @@ Plot = Annotated[
 Csv = Annotated[
     Path | None, Option(metavar="FILE", dir_okay=False, callback=_table, help="Write a CSV file.")
 ]
+SaveDraws = Annotated[
+    Path | None, Option(metavar="FILE", dir_okay=False, callback=_table, help="Write every draw as CSV.")
+]
 Xlsx = Annotated[
     Path | None, Option(metavar="FILE", dir_okay=False, callback=_workbook, help="Write an Excel workbook.")
 ]
@@ -113,12 +124,13 @@ class Output:
     json: bool
     series: bool = False  # print responses and simulations too, unless they go to a file
     xlsx: Path | None = None
+    draws: Path | None = None  # of an estimate
 
     @property
     def files(self) -> dict[Path, str]:
         """The format of each file to write."""
         picture = self.plot.suffix[1:].lower() if self.plot else ""
-        wanted = ((self.plot, picture), (self.csv, "csv"), (self.xlsx, "xlsx"))
+        wanted = ((self.plot, picture), (self.csv, "csv"), (self.xlsx, "xlsx"), (self.draws, "draws"))
         return {path: format for path, format in wanted if path}
 
 

@@ -18,8 +18,9 @@ from saddlepath.client import Problem
 from saddlepath.client.files import ModelInput, read_text
 from saddlepath.errors import counted, listing
 from saddlepath.language.text import plain
-from saddlepath.render.round_tables import Periods, forecast_periods, sample_periods
+from saddlepath.render.round_tables import Periods, band_edges, forecast_periods, sample_periods
 from service.cli import terminal
+from service.cli.estimate_report import report_estimate
 from service.cli.operator import errors_as_messages
 from service.cli.terminal import Cell, heading, number, say, table
 
@@ -51,6 +52,7 @@ def report(operation: str, result: Json, series: bool, as_csv: Callable[[], byte
         "filter": lambda: _filtered(result),
         "forecast": lambda: _forecast(result),
         "score": lambda: _score(result),
+        "estimate": lambda: report_estimate(result),
     }
     if operation in own:
         own[operation]()
@@ -112,12 +114,58 @@ def _solution(result: Json, series: bool) -> None:
     # Where no shock has a variance, a warning says so, and the tables would be empty.
     if moments and any(std != 0 for std in moments["std"].values()):
         _moments(moments, units["moments"])
-    for shock, responses in (result.get("irf") or {}).items() if series else ():
+    if posterior := result.get("posterior"):
+        _solved_over_draws(posterior, units["irf"] if series and result.get("irf") else None)
+    for shock, responses in (result.get("irf") or {}).items() if series and not posterior else ():
         heading(f"RESPONSES TO {shock}", units["irf"].removeprefix("responses to "))
         _periods(responses)
     if series and result.get("simulation"):
         heading("SIMULATION", units["variables"])
         _periods(result["simulation"]["paths"])
+
+
+def _solved_over_draws(posterior: Json, responses: str | None) -> None:
+    """`responses` are the units of those, if they are to be printed."""
+    edges, median = band_edges(posterior["bands"]), posterior["median"]
+    columns = {"median": median} | {edge.replace("_", " "): part for edge, part in edges.items()}
+    heading("STEADY STATE OVER THE POSTERIOR")
+    table(
+        ["", *columns],
+        ([y, *(part["steady_state"][y] for part in columns.values())] for y in median["steady_state"]),
+    )
+    if "moments" in median:
+        heading("STANDARD DEVIATIONS OVER THE POSTERIOR")
+        table(
+            ["", *columns],
+            (
+                [y, *(part["moments"]["std"][y] for part in columns.values())]
+                for y in median["moments"]["std"]
+            ),
+        )
+    widest, *sides = _widest(posterior["bands"])
+    for shock, paths in median["irf"].items() if responses else ():
+        heading(f"RESPONSES TO {shock}", f"{str(responses).removeprefix('responses to ')}; medians{widest}")
+        _periods({y: _banded(paths[y], [side["irf"][shock][y] for side in sides]) for y in paths})
+    _over_draws(posterior, f"The other tables are at its {posterior['point']}.")
+
+
+def _widest(bands: Json) -> tuple[Any, ...]:
+    """Words for the widest band and, if there is one, its two edges."""
+    if (share := max(bands, key=float, default=None)) is None:
+        return ("",)
+    return f", with the {100 * float(share):.10g}% band", bands[share]["lower"], bands[share]["upper"]
+
+
+def _banded(values: Sequence[float | None], edges: Sequence[Sequence[float | None]]) -> list[str]:
+    decimals = _decimals([values, *edges])
+    written = number if decimals is None else f"{{:z.{decimals}f}}".format
+    return [_with_band(written, *each) for each in zip(values, *edges, strict=True)]
+
+
+def _over_draws(posterior: Json, more: str = "") -> None:
+    failed = f"; {count} more failed" if (count := sum(posterior["failures"].values())) else ""
+    say("")
+    say(f"Over {counted(posterior['draws'], 'draw')} of the posterior{failed}. {more}".strip())
 
 
 def _moments(moments: Json, units: str) -> None:
@@ -172,18 +220,21 @@ def _calibration(result: Json) -> None:
     table(
         ["", "", ""], ([name, value, at_bound.get(name, "")] for name, value in result["parameters"].items())
     )
+    effort = counted(result["evaluations"], "evaluation")
+    if "log_likelihood" in result:
+        say("")
+        return say(f"Log likelihood {number(result['log_likelihood'])}, after {effort}.")
     heading("TARGETS")
     rows = (
         [row["quantity"], row["value"], row["model"], row["deviation"] and round(row["deviation"], 9)]
         for row in result["targets"]
     )
     table(["", "target", "model", f"{result['deviations'].split('_')[0]} deviation"], rows)
-    effort = counted(result["evaluations"], "evaluation")
     verdict = (
         "The targets are met" if result["converged"] else "The targets are NOT met: this is the best fit"
     )
     say("")
-    say(f"{verdict}. Objective {number(result['objective'])}, after {effort}.")
+    return say(f"{verdict}. Objective {number(result['objective'])}, after {effort}.")
 
 
 def _sweep(result: Json, series: bool) -> None:
@@ -221,7 +272,8 @@ def _filtered(result: Json) -> None:
     heading("SAMPLE")
     say(f"{counted(result['observations'], 'period')}, {periods.labels[0]} to {periods.labels[-1]}.")
     say(f"Observed: {listing(result['observed'], 40)}. Start: {result['start']}.")
-    say(f"Log likelihood: {number(result['log_likelihood'])}.")
+    point = f", at the posterior {result['posterior']['point']}" if result.get("posterior") else ""
+    say(f"Log likelihood: {number(result['log_likelihood'])}{point}.")
     if "log_prior" in result:
         prior = result["log_prior"]
         say(f"Log prior: {'the priors rule these values out' if prior is None else number(prior)}.")
@@ -234,6 +286,10 @@ def _filtered(result: Json) -> None:
             for (name, values), std in zip(smoothed.items(), stds, strict=True)
         )
         table(["", *latest, "std. dev.", ""], rows, _decimals(smoothed.values()))
+    if edges := band_edges(result.get("bands") or {}):
+        heading("BANDS", f"of the last period, {latest[-1]}")
+        rows = ([name, *(edge[name][-1] for edge in edges.values())] for name in result["smoothed"])
+        table(["", *(edge.replace("_", " ") for edge in edges)], rows, _decimals(result["smoothed"].values()))
     if shocks := result.get("shocks"):
         heading("SMOOTHED SHOCKS", "in their own units")
         rows = ([name, *values[-_LATEST_PERIODS:], labels.get(name, "")] for name, values in shocks.items())
@@ -243,6 +299,8 @@ def _filtered(result: Json) -> None:
         total = _total(parts)
         rows = ([part, *values[-_LATEST_PERIODS:]] for part, values in [*parts.items(), ("total", total)])
         table(["", *latest], rows, _decimals([total]))
+    if smoothed and result.get("posterior"):
+        _over_draws(result["posterior"])
 
 
 def _over(periods: Periods, series: Json, decimals: int | None) -> None:
@@ -254,8 +312,11 @@ def _forecast(result: Json) -> None:
     periods = forecast_periods(result)
     stds = {name: [math.inf if std is None else std for std in row] for name, row in result["std"].items()}
     decimals = _decimals([*result["mean"].values(), *stds.values()])
-    heading("FORECAST", result["units"])
-    _over(periods, result["mean"], decimals)
+    # A mixture's bands do not follow from its standard deviations.
+    widest, *sides = _widest(result["bands"] if result.get("posterior") else {})
+    heading("FORECAST", result["units"] + widest)
+    banded = {name: _banded(means, [side[name] for side in sides]) for name, means in result["mean"].items()}
+    _over(periods, banded if sides else result["mean"], decimals)
     heading("STANDARD DEVIATIONS")
     _over(periods, stds, decimals)
     if rates := result.get("year_on_year"):
@@ -275,6 +336,8 @@ def _forecast(result: Json) -> None:
         causes = {cause.replace("_", " "): values for cause, values in parts.items()}
         columns = {"last round": result["previous_mean"][name], **causes, "this round": result["mean"][name]}
         _over(periods, columns, _decimals([result["mean"][name], _total(parts)]))
+    if result.get("posterior"):
+        _over_draws(result["posterior"])
 
 
 def _annual(annual: Json) -> None:

@@ -22,7 +22,7 @@ from service.cli.reports import reporting
 
 Render = Callable[[str], bytes]  # an answer, in the format asked for
 
-_ON_DATA = ("filter", "forecast", "score")
+_ON_DATA = ("filter", "forecast", "score", "estimate")
 # Of a forecast's request: what each round has for itself, what two rounds must share, and what the last round
 # takes from this one if it is silent.
 _SAMPLE = ("observed", "first", "demean", "start")
@@ -35,6 +35,10 @@ _INHERITED = (*_SAMPLE, *_OF_BOTH_ROUNDS[1:])
 def run(invocation: Invocation, output: Output) -> None:
     defines = arguments.by_name("--define", "NAME=VALUE", invocation.defines, arguments.macro_value)
     parameters = arguments.by_name("--set", "NAME=VALUE", invocation.overrides, arguments.number)
+    if invocation.detach and output.draws:
+        raise typer.BadParameter(
+            "`saddlepath jobs draws` gives them when the job has ended.", param_hint="--save-draws"
+        )
     if invocation.detach and output.files:
         advice = "Give --plot, --csv and --xlsx to `saddlepath jobs result`."
         raise typer.BadParameter(advice, param_hint="--detach")
@@ -87,9 +91,13 @@ def _request(
             fields = dict.fromkeys(usual, True) | fields
         if output.files and not fields.get("simulation"):
             fields.setdefault("irf", {})
-    if invocation.operation in _ON_DATA:
+    if invocation.operation in _ON_DATA or "data" in fields or _needs_likelihood(invocation.fields):
         fields = _with_data(fields, model_input, output, is_request=bool(written.keys() - {"parameters"}))
     return fields
+
+
+def _needs_likelihood(options: Mapping[str, Any]) -> bool:
+    return bool(options.get("objective")) or {"log_likelihood": True} in (options.get("report") or ())
 
 
 def _with_data(
@@ -157,13 +165,15 @@ def _on_service(client: Client, invocation: Invocation, request: dict[str, Any])
         return functools.partial(client.render, invocation.operation, request)
     job = client.submit(invocation.operation, request)
     follow(job)
-    return job.render
+    return lambda format: b"".join(job.draws_as_csv()) if format == "draws" else job.render(format)
 
 
 def follow(job: Job) -> str:
     """Wait under a progress bar, and give the job's operation."""
     with job.cancelled_on_interrupt(), terminal.progress_bar(f"job {terminal.safe(job.id[:8])}") as progress:
-        return str(job.wait(progress=progress)["operation"])
+        return str(
+            job.wait(watch=lambda state: progress(state["progress"], state.get("seconds_left")))["operation"]
+        )
 
 
 def deliver(operation: str, render: Render, output: Output, model_input: ModelInput | None = None) -> None:

@@ -1,9 +1,11 @@
 """Writes text, tables and a progress bar. Whatever came from a model passes through `safe`."""
 
 import contextlib
+import math
 import shutil
 import sys
 import textwrap
+import time
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
@@ -12,6 +14,7 @@ import typer
 Cell = str | float | None
 _GAP = "  "
 _ROUNDING = 1e-13
+_TELLING_SHARE = 0.01  # with less done, the pace says little
 
 
 def safe(text: str) -> str:
@@ -104,19 +107,35 @@ def _column(name: str, column: Sequence[Cell], decimals: int | None) -> list[str
 
 
 @contextlib.contextmanager
-def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
-    """Drawn only on a terminal, and erased at the end."""
+def progress_bar(title: str) -> Iterator[Callable[..., None]]:
+    """Drawn only on a terminal, and erased at the end. It is told the share done, and any seconds left."""
     if not sys.stderr.isatty():
-        yield lambda _: None
+        yield lambda *_: None
         return
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-    name = TextColumn("{task.description}", markup=False)
-    columns = (name, BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), "[dim]Ctrl-C cancels")
+    name, left = (TextColumn(text, markup=False) for text in ("{task.description}", "{task.fields[left]}"))
+    columns = (name, BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), left, "[dim]Ctrl-C cancels")
     with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task(title, total=1)
-        yield lambda share: bar.update(task, completed=share)
+        task, began = bar.add_task(title, total=1, left=""), time.monotonic()
+
+        def show(share: float, seconds: float | None = math.nan) -> None:
+            """Work in this process leaves out `seconds`, and is taken to keep its pace."""
+            if seconds is not None and math.isnan(seconds):
+                seconds = (
+                    (time.monotonic() - began) * (1 - share) / share if share >= _TELLING_SHARE else None
+                )
+            bar.update(task, completed=share, left=time_left(seconds))
+
+        yield show
+
+
+def time_left(seconds: float | None) -> str:
+    if seconds is None:
+        return ""
+    size, unit = (1, "s") if seconds < 100 else (60, "min") if seconds < 6000 else (3600, "h")
+    return f"about {math.ceil(seconds / size)} {unit} left"
 
 
 def warn(warnings: Iterable[Mapping[str, str]]) -> None:

@@ -15,7 +15,7 @@ from saddlepath.language.tokens import NAME
 from schemas.problems import ProblemError
 from workers.tasks import as_problem
 
-_PARAMETER = re.compile(rf"(?:stderr )?{NAME}")
+_PARAMETER = re.compile(rf"(?:stderr |corr {NAME},? )?{NAME}")
 _MISSING = ("na", "nan", "inf", "null")
 _MOST_TITLE_LINES = 50
 _ONLY_NUMBERS = "Each column is a parameter, with a plain number in each row. Remove any other column."

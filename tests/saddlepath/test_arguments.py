@@ -37,10 +37,19 @@ SHARED = SAMPLE | {
 }
 DECOMPOSITION = {"variables": ["x"], "by": "observed", "groups": {"all": "x"}, "shock_groups": "a"}
 PREVIOUS = SAMPLE | JUDGMENT | {"parameters": {"rho": 1}}
+OVER_DRAWS = {"posterior": {"priors": {}}, "posterior_draws": 5, "bands": [0.5]}
+PRIOR = {"shape": "beta", "std": "inf"} | dict.fromkeys(
+    ["mean", "lower", "upper", "start", "third", "fourth"], 1
+)
+ESTIMATE = {"method": "sample", "draws": 100, "chains": 1, "starts": 2, "seed": 1, "derived": "fixed"}
 EVERY_FIELD = {
-    "filter": SHARED | {"variables": ["x"], "decomposition": DECOMPOSITION, "likelihood_only": True},
+    "estimate": SHARED | ESTIMATE | {"priors": {"rho": PRIOR}, "store_as": None},
+    "filter": SHARED
+    | OVER_DRAWS
+    | {"variables": ["x"], "decomposition": DECOMPOSITION, "likelihood_only": True},
     "forecast": SHARED
     | JUDGMENT
+    | OVER_DRAWS
     | {
         "periods": 4.0,
         "variables": ["x"],

@@ -1,0 +1,1 @@
+"""Answers over the draws of a posterior, with bands that hold the uncertainty about the parameters."""
