@@ -1,5 +1,6 @@
 """Runs what the manual tells a reader to type."""
 
+import math
 import os
 import re
 import shutil
@@ -51,3 +52,14 @@ def run_shell(script, cwd, env=None):
 def shows(output, sample):
     """Whether the output holds the sample, in which `...` stands for any part of a line."""
     return re.search(".*".join(map(re.escape, sample.split("..."))), output) is not None
+
+
+def shows_roughly(output, sample):
+    """The same words, with numbers as near as two runs of a sampler give them. Counts vary the most."""
+    number = r"(-?\d+(?:\.\d+)?)"
+    parts = re.split(number, " ".join(sample.split()))
+    found = re.search(number.join(map(re.escape, parts[::2])), " ".join(output.split()))
+    return found is not None and all(
+        math.isclose(float(ours), float(theirs), rel_tol=0.05 if "." in ours else 0.6, abs_tol=0.06)
+        for ours, theirs in zip(parts[1::2], found.groups(), strict=True)
+    )

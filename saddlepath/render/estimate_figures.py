@@ -28,7 +28,7 @@ from saddlepath.render.grid import (
 from saddlepath.render.round_tables import Result
 
 _KINDS = ("densities", "traces", "slices")
-_MOST_PARAMETERS, _BINS, _DEEPEST = 60, 40, 12
+_MOST_PARAMETERS, _BINS, _TRACE_POINTS, _DEEPEST = 60, 30, 300, 12
 _CHAIN_COLOURS = (COLOURS[2], COLOURS[3], COLOURS[4], "#5d3a9b", COLOURS[5], COLOURS[7])
 
 _Style = dict[str, Any]
@@ -146,7 +146,9 @@ def _traces(axes: Axes, result: Result, name: str) -> None:
     draws = drawable(posterior["subsample"][name])
     for number, chain in enumerate(np.array_split(draws, posterior["chains"])):
         steps = np.linspace(0, posterior["draws"], len(chain), endpoint=False)
-        axes.plot(steps, chain, color=_CHAIN_COLOURS[number % len(_CHAIN_COLOURS)], linewidth=0.4, alpha=0.75)
+        kept = slice(None, None, max(1, len(chain) // _TRACE_POINTS))  # more would be a blot
+        colour = _CHAIN_COLOURS[number % len(_CHAIN_COLOURS)]
+        axes.plot(steps[kept], chain[kept], color=colour, linewidth=0.5, alpha=0.8)
     axes.axhline(result["mode"]["parameters"][name], **_MODE)
     axes.set_xlim(0, posterior["draws"])
     axes.xaxis.set_major_formatter(EngFormatter(sep="") if posterior["draws"] >= 10_000 else "{x:.0f}")

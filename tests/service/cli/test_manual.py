@@ -1,4 +1,4 @@
-"""The commands of the tutorial, and of the pages on forecasting and the command line, do what those say."""
+"""The commands of the tutorial, and of the manual's other worked pages, do what those say."""
 
 import contextlib
 import json
@@ -9,7 +9,7 @@ import sys
 
 import pytest
 
-from tests.manual import EXAMPLES, ROOT, USUAL_URL, blocks, run_shell, shell_environment, shows
+from tests.manual import EXAMPLES, ROOT, USUAL_URL, blocks, run_shell, shell_environment, shows, shows_roughly
 from tests.serving import environment, free_port, wait_for
 
 
@@ -41,7 +41,7 @@ def follow(page, tmp_path):
                 done = run_shell(text.replace(USUAL_URL, f"http://127.0.0.1:{port}"), tmp_path, variables)
                 assert done.returncode == (remark == "fails"), done.stdout
             else:
-                assert shows(done.stdout, text), done.stdout
+                assert (shows_roughly if remark == "roughly" else shows)(done.stdout, text), done.stdout
     return done
 
 
@@ -53,6 +53,14 @@ def test_two_forecast_rounds_print_what_their_page_says(tmp_path):
     follow("docs/forecasting.md", tmp_path)
     assert all((tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG") for name in ("fan", "revision"))
     assert "Revision of inflation" in (tmp_path / "january.svg").read_text()
+
+
+def test_the_estimation_prints_what_its_page_says(tmp_path):
+    follow("docs/estimation.md", tmp_path)
+    assert all(
+        (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG") for name in ("posterior", "fan")
+    )
+    assert len((tmp_path / "draws.csv").read_text().splitlines()) == 1 + 2 * 1000
 
 
 @needs_curl
