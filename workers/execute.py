@@ -51,7 +51,8 @@ def execute(
             task = dataclasses.replace(task, request=parse_json(task.packed.decode()) | task.request)
         result, solution = _result(task, Limits(**limits), progress, save)
         attachment = result.pop("attachment", None)
-        result["warnings"][:0] = task.request.get("warnings", ())  # warnings about the request's encoding
+        # Those of the request are about its encoding. A piece of a job may have none of its own.
+        result["warnings"] = [*task.request.get("warnings", ()), *result.get("warnings", ())]
         body = datasets.as_lines(result) if task.operation == DESCRIBE_DATA else encode(result)
         if task.format != "json":
             return _rendered(task, orjson.loads(body), solution)

@@ -89,12 +89,7 @@ class Job:
     def draws(self, limit: int | None = None) -> Table:
         """Waits, and gives an estimation's draws, one chain after another; or `limit` evenly spaced ones."""
         self.wait()
-        with tempfile.TemporaryFile() as file:  # as text they take far more room
-            file.writelines(self.draws_as_csv(limit))
-            file.seek(0)
-            columns = next(csv.reader([file.readline().decode("utf-8-sig")]))
-            values = np.loadtxt(file, delimiter=",", ndmin=2)
-        return Table(values, tuple(range(len(values))), tuple(columns))
+        return _draws(self.draws_as_csv(limit))
 
     def draws_as_csv(self, limit: int | None = None) -> Iterator[bytes]:
         """Those of a job that has ended, as a table that `sweep` reads, in slices as they arrive."""
@@ -323,8 +318,17 @@ def _model_input(model: ModelLike, fields: dict[str, Any], operation: str) -> Mo
     return ModelInput(model, fields.pop("defines", None), operation)
 
 
+def _draws(slices: Iterator[bytes]) -> Table:
+    with tempfile.TemporaryFile() as file:  # as text they take far more room
+        file.writelines(slices)
+        file.seek(0)
+        columns = next(csv.reader([file.readline().decode("utf-8-sig")]))
+        values = np.loadtxt(file, delimiter=",", ndmin=2)
+    return Table(values, tuple(range(len(values))), tuple(columns))
+
+
 def _estimate(answer: dict[str, Any], job: Job) -> Estimate:
-    return Estimate(answer, lambda: job.draws().values)
+    return Estimate(answer, lambda: _draws(job.draws_as_csv()).values)
 
 
 def _with_data(fields: dict[str, Any], data: Any) -> dict[str, Any]:

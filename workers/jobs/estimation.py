@@ -1,13 +1,14 @@
 """What only an estimation's job needs: room for its draws, and a place for its posterior."""
 
 import dataclasses
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import orjson
 
 from saddlepath.errors import megabytes
-from saddlepath.estimation.plan import CHAINS, DRAWS, is_sampled
+from saddlepath.estimation.plan import is_sampled, sample_size
 from schemas.problems import ProblemError
 from workers.jobs.records import JobConfig, JobStore, Lease
 from workers.storage import MORE_MEMORY
@@ -20,7 +21,7 @@ JOB_WARNINGS = NOT_STORED, _LARGE = "posterior_not_stored", "large_result"
 
 def draws_in(request: Mapping[str, Any]) -> int:
     """Over all chains."""
-    return int(request.get("draws", DRAWS) * request.get("chains", CHAINS)) if is_sampled(request) else 0
+    return math.prod(sample_size(request)) if is_sampled(request) else 0
 
 
 def check_room(draws: int, columns: int, capacity: int) -> None:
@@ -33,9 +34,9 @@ def check_room(draws: int, columns: int, capacity: int) -> None:
 
 
 def check_piece(request: Mapping[str, Any], answer: Answer, capacity: int) -> None:
-    """Stops the job at the first piece that shows its draws to be too many."""
-    if answer.attachment:
-        check_room(draws_in(request), len(answer.attachment) // request["piece"]["count"] // DOUBLE, capacity)
+    """Stops the job before any chain starts if its draws will not fit. The mode's piece names their columns."""
+    if request["piece"]["kind"] == "mode" and (draws := draws_in(request)):
+        check_room(draws, len(orjson.loads(answer.body)["columns"]), capacity)
 
 
 def keep(

@@ -10,7 +10,7 @@ from saddlepath.render.workbook import as_workbook
 from schemas.data import DataPage, StoredData
 from service.settings import Settings, SetupError
 from service.store.backup import export_store, import_store
-from service.store.kinds import DATA, MODELS
+from service.store.kinds import DATA, MODELS, POSTERIORS
 from tests.contract.calls import problem, result
 from tests.jobs import result as job_result
 from tests.jobs import submit
@@ -168,7 +168,7 @@ def test_no_answer_is_of_another_vintage(api, redis, tmp_path):
     with pytest.raises(SetupError, match="us@1 was given to one data set here"):
         import_store(settings, backup)
     redis.client.delete(*redis.client.keys("saddlepath:data:*"))
-    assert import_store(settings, backup).added == {MODELS: 0, DATA: written[DATA]}
+    assert import_store(settings, backup).added == {MODELS: 0, DATA: written[DATA], POSTERIORS: 0}
     check(REVISED, Y[:2])
     page = DataPage.model_validate_json(api.get("/v1/data?name=us").content)
     assert [entry.version for entry in page.data] == [2, 1]

@@ -107,6 +107,83 @@ def test_pieces_arrive_once_and_in_order_whatever_is_lost_or_repeated(connect, s
     assert (records.usage().held, server.client.keys("saddlepath:parts:*")) == (0, [])
 
 
+AFTER = [[], [0], [0], [0, 1, 2], [3], [3, 4], [3, 5], [3], [3, 7], [3, 8]]  # two chains of three pieces
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_piece_starts_only_after_those_it_needs_and_each_attachment_is_kept_once(connect, server, seed):
+    records, rng = connect(lease_seconds=0), random.Random(seed)
+    job, leases = records.create(TASK, "request", "ann")[0].id, []
+    attachments = {number: noise(PART + number) for number in range(4, len(AFTER))}
+
+    def begin(lease):
+        assert all(records.piece_answer(Piece(job, number)) for number in AFTER[lease.piece.number])
+        leases.append(lease)
+
+    for _ in range(5000):
+        if (luck := rng.random()) < 0.1:
+            records.reap()
+        elif luck < 0.5:
+            if (lease := records.claim()) and rng.random() < 0.9:
+                records.release_next(lease, len(AFTER), AFTER)
+                begin(lease)
+        elif leases:
+            lease = leases.pop(rng.randrange(len(leases)))
+            if lease.piece.number in attachments:
+                records.attach(lease, attachments[lease.piece.number])
+            if rng.random() < 0.2:
+                continue
+            if records.deliver(lease, answer("piece"), 1):
+                assert records.finish(lease, answer(noise(2 * SMALL)), attached=records.attached(job))
+                break
+            if rng.random() < 0.3 and (another := records.claim_another(job)):
+                begin(another)
+    whole = b"".join(attachments.values())
+    assert b"".join(records.attachments(job)) == whole
+    assert records.usage().results["ann"] == records.get(job).result_size > len(whole) + 2 * SMALL
+    assert records.usage().held == pytest.approx(len(whole) + 2 * SMALL, rel=0.01)
+    assert records.delete(job, None)
+    assert (records.usage().held, server.client.keys("saddlepath:parts:*")) == (0, [])
+
+
+def test_all_ready_pieces_run_at_once_and_chains_advance_together(connect):
+    records, rounds = connect(), []
+    records.create(TASK, "request", "ann")
+    while sum(map(len, rounds)) < len(AFTER):
+        leases = []
+        while lease := records.claim():
+            records.release_next(lease, len(AFTER), AFTER)
+            leases.append(lease)
+        rounds.append(sorted(lease.piece.number for lease in leases))
+        for lease in leases:
+            records.deliver(lease, answer("piece"), 1)
+    assert rounds == [[0], [1, 2], [3], [4, 7], [5, 8], [6, 9]]
+
+
+def test_progress_is_weighted_and_the_time_left_follows_from_its_speed(connect, server):
+    records = connect()
+    lease = started(records)
+    job = lease.piece.job
+    records.release_next(lease, 2, [[], [0]], [1, 4])
+    records.renew(lease, 0.5)
+    assert (records.get(job).progress, records.get(job).seconds_left) == (0.1, None)
+    records.deliver(lease, answer("piece"), 1)
+    server.client.hincrbyfloat(f"saddlepath:job:{job}", "since", -1000)
+    assert (records.get(job).progress, records.get(job).seconds_left) == (0.2, pytest.approx(8000, rel=0.1))
+    assert records.cancel(job, None).seconds_left is None
+
+
+def test_attachments_go_with_a_job_that_fails_and_make_room_when_they_age_out(connect, server):
+    server.client.config_set("maxmemory", "16mb")
+    records, size = connect(max_bytes_per_key=8 * 2**20), 7 * 2**20
+    failed, old, new = (started(records, str(n)) for n in range(3))
+    assert records.attach(failed, noise(size)) and records.finish(failed, answer("problem"), "out_of_time")
+    assert records.attach(old, noise(size)) and records.finish(old, answer(noise(2 * SMALL)), attached=size)
+    assert records.finish(new, answer(noise(size)))
+    assert records.get(old.piece.job) is None
+    assert records.usage().held == pytest.approx(size, rel=0.01)
+
+
 def test_an_expired_job_leaves_nothing_behind(connect, server):
     records = connect(keep_seconds=0.05)
     lease = started(records)
