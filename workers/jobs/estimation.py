@@ -34,7 +34,7 @@ def check_room(draws: int, columns: int, capacity: int) -> None:
 
 
 def check_piece(request: Mapping[str, Any], answer: Answer, capacity: int) -> None:
-    """Stops the job before any chain starts if its draws will not fit. The mode's piece names their columns."""
+    """Stops the job before any chain starts if its draws will not fit."""
     if request["piece"]["kind"] == "mode" and (draws := draws_in(request)):
         check_room(draws, len(orjson.loads(answer.body)["columns"]), capacity)
 

@@ -308,7 +308,10 @@ class JobStore:
 
     def attach(self, lease: Lease, attachment: bytes) -> bool:
         """Stores what a piece gives beside its answer, which is kept as long as the job's result."""
-        return bool(self._storing("attach", pack(attachment, small=0), **_holder(lease)))
+        # The results that this one will age out go now, if only that makes room.
+        size = self.attached(lease.piece.job) + len(attachment)
+        result = {"result_size": size, "max_bytes": self._config.max_bytes_per_key}
+        return bool(self._storing("attach", pack(attachment, small=0), **_holder(lease), **result))
 
     def attached(self, job: str) -> int:
         """The bytes that the pieces of a running job have attached, before compression."""

@@ -24,7 +24,7 @@ QUOTA = 0.25
 
 
 def request(**fields):
-    return {"model": MODEL, "data": DATA, "draws": 200, "chains": 2, "starts": 1, **fields}
+    return {"model": MODEL, "data": DATA, "draws": 400, "chains": 1, "starts": 1, **fields}
 
 
 def draws_of(client, job, **query):
@@ -65,7 +65,9 @@ def ann(team):
 @pytest.fixture(scope="module")
 def jobs(team):
     """Two estimations that have ended, with different draws."""
-    made = [submit(team.client, "estimate", request(seed=seed)) for seed in (1, 2)]
+    made = [
+        submit(team.client, "estimate", fields) for fields in (request(draws=200, chains=2), request(seed=2))
+    ]
     assert [result(team.client, job).status_code for job in made] == [200, 200]
     return made
 
@@ -79,8 +81,10 @@ def versions(client, name):
 
 
 def test_a_worker_killed_in_mid_chain_changes_no_draw(client, add_worker, store, bob):
-    long = request(draws=7000)
-    first = add_worker(job_lease=1, job_time_limit=0.001)  # an estimation has its own limit
+    long = request(draws=1000, chains=2)
+    # An estimation has its own time limit, and its draws outlast a key's share of results.
+    settings = {"job_time_limit": 0.001, "max_job_results_mb_per_key": 0.01}
+    first = add_worker(**settings)
     undisturbed = submit(client, "estimate", long, bob)
     expected = result(client, undisturbed).content
 
@@ -99,12 +103,14 @@ def test_a_worker_killed_in_mid_chain_changes_no_draw(client, add_worker, store,
                 lambda: any(key.startswith(b"checkpoint") for key in store.client.hkeys(work)), 1.1
             )
         process.resume()
+        return False
 
     wait_for(is_in_mid_chain)
     first.kill_everything()
-    second = add_worker(job_workers=2, job_lease=1)
+    second = add_worker(job_workers=2, **settings)
     assert result(client, job).content == expected
     assert draws_of(client, job).content == draws_of(client, undisturbed).content
+    assert json.loads(expected)["warnings"][-1]["code"] == "large_result"
     started = [record for record in second.records() if record["message"] == "piece started"]
     assert [record["attempt"] for record in started if record["resumed"]] == [2]
     assert 0 not in {record["piece"] for record in started}
@@ -160,7 +166,7 @@ def test_draws_that_could_never_fit_are_refused_early(ann):
     refused = ann.post("/v1/estimate", json=request(draws=10**8))
     assert check_problem(refused, 422, "limit_exceeded")["field"] == "draws"
     # One column of these would fit, and only a worker learns that the file has three.
-    job = submit(ann, "estimate", request(draws=1_500_000))
+    job = submit(ann, "estimate", request(draws=3_000_000))
     assert check_problem(result(ann, job), 422, "limit_exceeded")["limit"] == "redis_memory_mb"
 
 
@@ -205,7 +211,7 @@ def test_roles_and_names_are_checked_before_any_work(ann, jobs):
 def test_a_full_key_is_refused_and_a_posterior_that_turns_out_too_large_leaves_a_warning(ann):
     filler = {"mod": f"{MODEL['mod']}\n//{'.' * int(QUOTA * 2**20 - 15_000)}"}
     assert ann.post("/v1/models?name=filler", json=filler, headers=BOB).status_code == 201
-    refused = ann.post("/v1/estimate", json=request(store_as="late", draws=1000), headers=BOB)
+    refused = ann.post("/v1/estimate", json=request(store_as="late", draws=2000), headers=BOB)
     check_problem(refused, 429, "quota_exceeded")
     job = submit(ann, "estimate", request(store_as="late"), BOB)
     assert "posterior_not_stored" in [warning["code"] for warning in result(ann, job).json()["warnings"]]
@@ -247,7 +253,7 @@ def test_a_sweep_takes_stored_data(ann):
 
 def test_the_client_estimates_and_passes_the_estimate_on(ann, team, jobs):
     with Client(team.url, KEYS["ann"]) as client:
-        estimate = client.estimate(MODEL, ROUND / "ar.csv", draws=200, chains=2, starts=1, seed=1)
+        estimate = client.estimate(MODEL, DATA, draws=200, chains=2, starts=1)
         assert client.store_posterior(estimate, "python")["version"] == 1
         assert client.store_posterior(client.job(id_of(jobs[1])), "python")["version"] == 2
         solved = [
@@ -273,3 +279,19 @@ def test_the_commands_list_show_and_delete_posteriors_and_print_draws(ann, team,
     assert "stderr e" in run("posteriors", "show", "shown").stdout
     assert "Deleted" in run("posteriors", "delete", "shown").stdout
     assert run("jobs", "draws", id_of(jobs[0])).stdout_bytes == draws_of(ann, jobs[0]).content
+
+
+def test_a_command_without_a_url_finds_a_posterior_in_this_machines_store(ann, jobs, tmp_path):
+    estimate = result(ann, jobs[0]).json()
+    with start_service(tmp_path, job_workers=0) as own:
+        own.client.post("/v1/posteriors?name=kept", json=estimate).raise_for_status()
+        words = ["solve", str(ROUND / "ar.mod"), "--json", "--posterior"]
+        found, absent = (
+            CliRunner().invoke(app, [*words, name], env={"SADDLEPATH_DATA_DIR": str(tmp_path)})
+            for name in ("kept", "0" * 32)
+        )
+    assert json.loads(found.stdout)["steady_state"]["y"] == pytest.approx(estimate["posterior"]["mean"]["mu"])
+    assert (json.loads(absent.stdout)["code"], json.loads(absent.stdout)["field"]) == (
+        "not_found",
+        "posterior",
+    )

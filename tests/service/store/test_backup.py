@@ -122,22 +122,34 @@ def test_a_backup_keeps_deleted_numbers_taken_and_an_older_one_brings_a_version_
     assert import_store(settings, DATA / "backup_format_2.json").added[MODELS] == 1
     assert import_store(settings, DATA / "backup_format_2.json").added[MODELS] == 0
     export_store(settings, copy)
-    assert stored_in(copy) == stored_in(DATA / "backup_format_2.json")
+    exported, sample = (json.loads(path.read_bytes()) for path in (copy, DATA / "backup_format_2.json"))
+    assert exported | {"audit": None} == sample | {"audit": None}
     with start_service(settings.data_dir, job_workers=0) as service:
         client = service.client
-        check_format_2_is_served(client, restored=["restored"])
+        check_format_2_is_served(client, restored=["restored"] * 3)
         assert import_store(settings, BACKUP).conflicts == []
         check_solution(client.post("/v1/solve", json={"model": "forward@2"}), 0.75)
         assert client.get("/v1/models/forward").json()["version"] == 3
 
 
 def check_format_2_is_served(client, restored=()):
-    """Ann stored forward@1, and Bob stored and deleted forward@2."""
+    """Ann stored forward@1, Bob stored and deleted forward@2, and Ann stored data and a posterior."""
     events = client.get("/v1/audit").json()["events"][::-1]
-    assert [event["action"] for event in events] == ["stored", "stored", "deleted", *restored]
+    assert [event["action"] for event in events] == [
+        "stored",
+        "stored",
+        "deleted",
+        "stored",
+        "stored",
+        *restored,
+    ]
     assert [event["by"] for event in events[:3]] == ["ann", "bob", "bob"]
     check_solution(client.post("/v1/solve", json={"model": "forward"}), 0.5)
     check_problem(client.get("/v1/models/forward@2"), 404, "not_found")
+    assert client.get("/v1/data/us@1").json()["source"]["y"] == [0.5, None, 1.5]
+    mean = client.get("/v1/posteriors/ar@1").json()["source"]["posterior"]["mean"]
+    request = {"model": {"mod": (DATA / "round" / "ar.mod").read_text()}, "posterior": "ar"}
+    assert client.post("/v1/solve", json=request).json()["steady_state"]["y"] == pytest.approx(mean["mu"])
     assert client.post("/v1/models?name=forward", json=forward_model()).json()["version"] == 3
 
 

@@ -179,7 +179,7 @@ def test_attachments_go_with_a_job_that_fails_and_make_room_when_they_age_out(co
     failed, old, new = (started(records, str(n)) for n in range(3))
     assert records.attach(failed, noise(size)) and records.finish(failed, answer("problem"), "out_of_time")
     assert records.attach(old, noise(size)) and records.finish(old, answer(noise(2 * SMALL)), attached=size)
-    assert records.finish(new, answer(noise(size)))
+    assert records.attach(new, noise(size))
     assert records.get(old.piece.job) is None
     assert records.usage().held == pytest.approx(size, rel=0.01)
 
