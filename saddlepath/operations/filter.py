@@ -39,7 +39,7 @@ def filter_data(work: Work) -> Result:
     with in_range():
         sample = sample_of(economy, window, options)
         if options.get("likelihood_only"):
-            value, least_share = log_likelihood(sample.system, sample.deviations, presample)
+            value, least_share, _ = log_likelihood(sample.system, sample.deviations, presample)
             paths: Result = {}
             notices += accuracy_notices(least_share)
             notices += idle_notices(

@@ -90,8 +90,7 @@ def _heading(result: Result) -> tuple[str, str]:
 def _legend(result: Result, kinds: Sequence[str]) -> dict[str, Artist]:
     legend: dict[str, Artist] = {}
     if "densities" in kinds:
-        legend |= {"prior": Line2D([], [], **_PRIOR)} if _has_priors(result) else {}
-        legend["posterior"] = Patch(color=_HISTOGRAM)
+        legend |= {"prior": Line2D([], [], **_PRIOR), "posterior": Patch(color=_HISTOGRAM)}
     legend["mode"] = Line2D([], [], **_MODE)
     if "traces" in kinds and (chains := result["posterior"]["chains"]) <= len(_CHAIN_COLOURS):
         legend |= {f"chain {at + 1}": Line2D([], [], color=_CHAIN_COLOURS[at]) for at in range(chains)}

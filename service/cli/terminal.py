@@ -135,7 +135,7 @@ def time_left(seconds: float | None) -> str:
     if seconds is None:
         return ""
     size, unit = (1, "s") if seconds < 100 else (60, "min") if seconds < 6000 else (3600, "h")
-    return f"about {math.ceil(seconds / size)} {unit} left"
+    return f"about {max(1, math.ceil(seconds / size))} {unit} left"
 
 
 def warn(warnings: Iterable[Mapping[str, str]]) -> None:

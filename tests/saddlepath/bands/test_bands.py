@@ -8,6 +8,7 @@ from saddlepath.bands.mixture import quantiles
 from saddlepath.errors import InvalidRequest, LimitExceeded, NoUniqueSolution
 from saddlepath.operations import operation_named
 from saddlepath.render.figures import as_picture
+from tests.contract.calls import result
 from tests.saddlepath.forecasting.asking import ask, filtered, forecast, warnings
 
 AR = """var y x; varexo e u; parameters mu rho half; mu = 1; rho = 0.1; half = rho/2;
@@ -109,6 +110,16 @@ def test_a_solve_has_medians_and_bands_of_what_the_file_asks_for():
     statistics = dict.fromkeys(row[0] for row in operation.table(found))
     assert list(statistics)[:4] == ["statistic", "at_mean", "median", "lower_0.9"]
     assert b"Medians of 21 draws" in as_picture(lambda: operation.figure(found), "svg")
+
+
+def test_the_cached_solution_of_the_files_values_is_neither_used_nor_replaced(api):
+    request, over = {"model": {"mod": AR}}, posterior({"rho": [0.6, 0.8]}) | {"model_id": "another"}
+    found = [
+        result(api, "solve", request | {"irf": {"periods": periods}} | more)
+        for periods, more in enumerate([{"posterior": over}, {}, {"posterior": over}], 2)
+    ]
+    assert [each["irf"]["e"]["y"][1] for each in found] == pytest.approx([0.7, 0.1, 0.7])
+    assert "other_model" in warnings(found[0])
 
 
 def test_a_held_derived_parameter_stays_and_the_requests_own_win():
