@@ -41,26 +41,27 @@ class Likelihood:
         if not solved:
             steady = find_steady_state(setting, self.steady_options)
             solved = steady, self.solve(setting, steady)
-        return self.with_unit_roots(setting, *solved)[0]
+        return self.filtered(setting, *solved)[0]
 
     def solve(self, setting: Setting, steady: SteadyState) -> Solved:
         return solve_model(setting, steady, log_linear=self._options.get("log_linear", False), diagnose=False)
 
-    def with_unit_roots(self, setting: Setting, steady: SteadyState, solved: Solved) -> tuple[float, int]:
-        """The log likelihood, and how many unit roots start diffuse. Each takes an observation out of it."""
+    def filtered(self, setting: Setting, steady: SteadyState, solved: Solved) -> tuple[float, Array, int]:
+        """The log likelihood, the surprises, and how many unit roots take an observation each."""
         space, in_logs = state_space(solved.solution, setting.covariance), self._options.get("data_in_logs")
         with in_range():
             economy = Economy(setting, steady, solved, space, bool(in_logs), ())
             sample = unchecked_sample(economy, self.window, self._options)
-            value = log_likelihood(sample.system, sample.deviations, self._presample).value
-        return value, len(roots.motion) if (roots := sample.system.unit_roots) else 0
+            value, _, surprises = log_likelihood(sample.system, sample.deviations, self._presample)
+        roots = sample.system.unit_roots
+        return value, surprises[self._presample :].ravel(), len(roots.motion) if roots else 0
 
     def checked(self, setting: Setting) -> tuple[float, Economy, list[Notice]]:
         """As a request to the filter would find it: with the whole search, diagnoses and warnings."""
         economy = economy_of(setting, self._options)
         with in_range():
             sample = sample_of(economy, self.window, self._options)
-            value, least_share = log_likelihood(sample.system, sample.deviations, self._presample)
+            value, least_share, _ = log_likelihood(sample.system, sample.deviations, self._presample)
             notices = [
                 *economy.notices,
                 *sample.notices,
@@ -76,6 +77,7 @@ class Point(NamedTuple):
     x: Array
     log_prior: float
     log_likelihood: float
+    surprises: Array
     setting: Setting
     steady: SteadyState
     solved: Solved
@@ -158,7 +160,7 @@ class Posterior:
                 fits = start is not None and len(start) == len(setting.guess)
                 steady = find_steady_state(setting, search, start if fits else None)
                 solved = self.likelihood.solve(setting, steady)
-            value, unit_roots = self.likelihood.with_unit_roots(setting, steady, solved)
+            value, surprises, unit_roots = self.likelihood.filtered(setting, steady, solved)
         except SaddlepathError as error:
             self.last_failure = error
             self.failures["unit_root" if error.place.field == "start" else error.code] += 1
@@ -167,7 +169,7 @@ class Posterior:
         if unit_roots != self.unit_roots or not math.isfinite(value):
             self.failures["unit_root" if math.isfinite(value) else "not_converged"] += 1
             return None
-        return Point(x, log_prior, value, setting, steady, solved)
+        return Point(x, log_prior, value, surprises, setting, steady, solved)
 
     def shared(self) -> dict[str, object]:
         """What later pieces must take over, so that all evaluate one function."""

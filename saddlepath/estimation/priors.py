@@ -54,18 +54,22 @@ def density(shape: str, given: Mapping[str, float]) -> Density:
     return Density(_SHAPES[shape]((mean - lower) / width, std / width), lower, upper, width)
 
 
+def _log_power(x: float, power: float) -> float:
+    return power * math.log(x) if x > 0 else float(special.xlogy(power, 0))
+
+
 def _beta(mean: float, std: float) -> LogDensity:
     if not (total := mean * (1 - mean) / std**2 - 1) > 0:
         raise ValueError("no beta distribution with that mean has so large a standard deviation")
     a, b = mean * total, (1 - mean) * total
-    constant = special.betaln(a, b)
-    return lambda x: float(special.xlogy(a - 1, x) + special.xlog1py(b - 1, -x) - constant)
+    constant = float(special.betaln(a, b))
+    return lambda x: _log_power(x, a - 1) + _log_power(1 - x, b - 1) - constant
 
 
 def _gamma(mean: float, std: float) -> LogDensity:
     shape, scale = (mean / std) ** 2, std**2 / mean
     constant = math.lgamma(shape) + shape * math.log(scale)
-    return lambda x: float(special.xlogy(shape - 1, x) - x / scale - constant)
+    return lambda x: _log_power(x, shape - 1) - x / scale - constant
 
 
 def _inverse_gamma(shape: float, scale: float) -> LogDensity:

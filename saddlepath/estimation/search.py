@@ -9,16 +9,19 @@ import numpy as np
 from saddlepath.errors import SaddlepathError, listing
 from saddlepath.estimation.posterior import Point, Posterior
 from saddlepath.numerics import Array
-from saddlepath.numerics.climbing import Climb, bfgs, evolve, second_differences
+from saddlepath.numerics.climbing import Climb, bfgs, evolve, line_search
 from saddlepath.steady.finder import SteadyOptions
 
 # A search ends when a step would gain less than this in the log posterior.
 TOLERANCE, _ROUGH = 1e-6, 1e-4
-# A later search starts from the best of this many good draws of the prior. More would all lead to one mode.
-_CANDIDATES, _MOST_DRAWS, _THOROUGH_DRAWS = 8, 2000, 20
+_MOST_DRAWS, _THOROUGH_DRAWS = 2000, 20
+# With so few parameters, a later search draws them all anew.
+_FEW = 8
 # It stops once it is this near the first search's mode, in that mode's standard deviations.
 _ARRIVED = 1.0
 _ROUNDS = 4
+# Gauss-Newton steps end where the next would gain half of this.
+_SCORING_STEPS, _NEAR = 60, 1.0
 
 
 class Landscape:
@@ -32,6 +35,19 @@ class Landscape:
         if not (point := self._posterior.at(parameters.values(u), self.base)):
             return -math.inf
         return point.log_posterior + (float(parameters.log_slopes(u).sum()) if self._jacobian else 0.0)
+
+    def slopes(self, u: Array) -> tuple[Array, Array]:
+        """The gradient, and a covariance from the surprises' own slopes and the prior's spread."""
+        parameters, base = self._posterior.parameters, self.move_to(u)
+        gradient, moves = np.zeros(len(u)), np.zeros((len(u), len(base.surprises)))
+        for index, step in enumerate(1e-6 * np.minimum(parameters.spreads, 1)):
+            for move in (step, -step):
+                x = parameters.values(u + move * np.eye(1, len(u), index)[0])
+                if point := self._posterior.at(x, base):
+                    gradient[index] = (point.log_posterior - base.log_posterior) / move
+                    moves[index] = (point.surprises - base.surprises) / move
+                    break
+        return gradient, np.linalg.inv(moves @ moves.T + np.diag(parameters.spreads**-2))
 
     def move_to(self, u: Array) -> Point:
         """The steady state is followed from step to step."""
@@ -49,7 +65,7 @@ def search(
 ) -> Found | None:
     """`first` is what search number 0 reached. None if no draw of the prior has a likelihood."""
     parameters, rng = posterior.parameters, np.random.default_rng([seed, 0, number])
-    point = _later_start(posterior, number, rng) if first else _first_start(posterior, rng)
+    point = _later_start(posterior, number, first.point, rng) if first else _first_start(posterior, rng)
     if point is None:
         return None
     landscape, u = Landscape(posterior, point), parameters.coordinates(point.x)
@@ -63,9 +79,7 @@ def search(
             return False
         return bool((u - first.point) @ precision @ (u - first.point) < _ARRIVED**2)
 
-    start = Climb(
-        u, landscape(u), first.covariance if first else _covariance(landscape, u, parameters.spreads), ""
-    )
+    start = _scoring(landscape, u, at_step)
     reached = climb(posterior, landscape, start, rng, _ROUGH if first else TOLERANCE, at_step)
     return Found(landscape.move_to(reached.point), reached)
 
@@ -91,16 +105,23 @@ def climb(
         if reached.value < value + 10 * tolerance:
             break
         landscape.move_to(reached.point)
-        reached = reached._replace(covariance=_covariance(landscape, reached.point, parameters.spreads))
+        reached = reached._replace(covariance=landscape.slopes(reached.point)[1])
     return reached
 
 
-def _covariance(landscape: Landscape, u: Array, spreads: Array) -> Array:
-    """From the curvature along each coordinate, and no wider than the prior."""
+def _scoring(landscape: Landscape, u: Array, at_step: Callable[[Array, float], bool]) -> Climb:
+    """Gauss-Newton steps. Far from a mode the curvature changes too fast for quasi-Newton updates to learn it."""
     value = landscape(u)
-    steps, ahead, behind = second_differences(landscape, u, value, spreads)
-    curvatures = np.abs(2 * value - ahead - behind) / np.square(np.where(steps, steps, np.inf))
-    return np.diag(1 / np.maximum(curvatures, spreads**-2))
+    for _ in range(_SCORING_STEPS):
+        gradient, covariance = landscape.slopes(u)
+        direction = covariance @ gradient
+        slope = float(gradient @ direction)
+        if slope < _NEAR or not (found := line_search(landscape, u, value, direction, slope)):
+            break
+        gained, (u, value) = found[1] - value, found
+        if at_step(u, value) or gained < _NEAR / 2:
+            break
+    return Climb(u, value, covariance, "")
 
 
 def _off_the_bounds(landscape: Landscape, reached: Climb, is_bounded: Array) -> Climb:
@@ -125,7 +146,7 @@ def _first_start(posterior: Posterior, rng: np.random.Generator) -> Point:
     for _ in range(0 if point else _THOROUGH_DRAWS):
         if point := posterior.at(_draw(posterior, rng), search=thorough):
             break
-    if not (point := point or _best_draw(posterior, rng)):
+    if not (point := point or _first_good(posterior, rng)):
         raise _nowhere(posterior, given)
     posterior.likelihood.checked(point.setting)  # a fault of the data shows now, and not after the search
     posterior.steady_state = point.steady.values
@@ -138,24 +159,24 @@ def _own_values(posterior: Posterior) -> Array:
     return parameters.values(parameters.inside(np.array(own)))
 
 
-def _later_start(posterior: Posterior, number: int, rng: np.random.Generator) -> Point | None:
-    medians = posterior.parameters.values(posterior.parameters.quantiles(0.5))
-    return (posterior.at(medians) if number == 1 else None) or _best_draw(posterior, rng)
-
-
-def _draw(posterior: Posterior, rng: np.random.Generator) -> Array:
+def _later_start(posterior: Posterior, number: int, mode: Array, rng: np.random.Generator) -> Point | None:
+    """Most modes differ in a few parameters, and a climb from the first mode with half of them drawn anew is
+    several times shorter than one from the prior. Pairs of searches draw opposite halves."""
     parameters = posterior.parameters
-    return parameters.values(parameters.quantiles(rng.uniform(0.01, 0.99, len(parameters))))
+    halves = np.random.default_rng([len(mode), (number - 1) // 2]).permutation(len(mode)) % 2
+    drawn = halves == number % 2 if len(mode) > _FEW else np.ones(len(mode), bool)
+    return _first_good(posterior, rng, np.where(drawn, np.nan, parameters.values(mode)))
 
 
-def _best_draw(posterior: Posterior, rng: np.random.Generator) -> Point | None:
-    good: list[Point] = []
-    wanted = min(_CANDIDATES, len(posterior.parameters))
-    for _ in range(_MOST_DRAWS):
-        good += filter(None, [posterior.at(_draw(posterior, rng))])
-        if len(good) == wanted:
-            break
-    return max(good, key=lambda point: point.log_posterior, default=None)
+def _draw(posterior: Posterior, rng: np.random.Generator, kept: Array | None = None) -> Array:
+    """`kept` has the values that are not drawn, and NaN for the others."""
+    parameters = posterior.parameters
+    drawn = parameters.values(parameters.quantiles(rng.uniform(0.01, 0.99, len(parameters))))
+    return drawn if kept is None else np.where(kept == kept, kept, drawn)
+
+
+def _first_good(posterior: Posterior, rng: np.random.Generator, kept: Array | None = None) -> Point | None:
+    return next(filter(None, (posterior.at(_draw(posterior, rng, kept)) for _ in range(_MOST_DRAWS))), None)
 
 
 def _nowhere(posterior: Posterior, start: Array) -> SaddlepathError:

@@ -1,6 +1,6 @@
 """Local maxima and curvatures of a function that has no derivatives, and in places no value.
 
-The function gives -inf where it has none. It is also told the `base` point near which it is evaluated.
+The function gives -inf where it has none.
 """
 
 import math
@@ -44,7 +44,7 @@ def bfgs(
     for _ in range(_MOST_STEPS):
         direction = covariance @ gradient
         slope = float(gradient @ direction)
-        found = _line_search(f, point, value, direction, slope) if slope > 1e-3 * tolerance else None
+        found = line_search(f, point, value, direction, slope) if slope > 1e-3 * tolerance else None
         if found is None:
             if slope < 2 * tolerance:
                 return Climb(point, value, covariance, "converged")
@@ -83,7 +83,7 @@ def _gradient(f: Function, point: Array, value: float, covariance: Array, centra
     return gradient
 
 
-def _line_search(
+def line_search(
     f: Function, point: Array, value: float, direction: Array, slope: float
 ) -> tuple[Array, float] | None:
     longest = _LONGEST_STEP / float(np.abs(direction).max())

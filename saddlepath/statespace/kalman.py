@@ -100,7 +100,7 @@ class Recursion:
             raise self._explained(seen, failure.position) from None
         self.P, self._first = next_variance(gain), False
         self._peak = np.maximum(self._peak, self.P.diagonal())
-        self._repeated = gain if ordinary and has_settled(gain, self.P, self._peak) else None
+        self._repeated = gain if ordinary and _has_settled(gain, self.P, self._peak) else None
         return gain
 
     def check_resolved(self) -> None:
@@ -195,10 +195,10 @@ def next_variance(gain: Gain) -> Array:
     return symmetric
 
 
-def has_settled(gain: Gain, following: Array, peak: Array, tolerance: float = _SETTLED) -> bool:
+def _has_settled(gain: Gain, following: Array, peak: Array) -> bool:
     # A state that the data reveal has a variance that tends to zero, so its own cannot be the yardstick.
     scale = np.sqrt(np.abs(following.diagonal()) + 1e-6 * gain.least_share * peak)
-    return bool((np.abs(following - gain.P) <= tolerance * scale * scale[:, None]).all())
+    return bool((np.abs(following - gain.P) <= _SETTLED * scale * scale[:, None]).all())
 
 
 def loads_on(loadings: Array, directions: Array) -> Array:

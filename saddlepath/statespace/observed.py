@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from saddlepath.errors import InvalidRequest, NotConverged, Place, SingularData, counted, listing
-from saddlepath.model.description import dated
 from saddlepath.numerics import Array
 from saddlepath.numerics.lapack import eigenvalues
 from saddlepath.numerics.lyapunov import vanishing_squares
@@ -145,8 +144,8 @@ def _with_given_variance(
     Q R' x / variance, with Q their covariance, R the impact matrix and x those variables.
     """
     n, std = len(states), np.sqrt(variance)
-    carried = {name: index for index, name in enumerate(states)}
-    own = [carried.get(dated(name, -1), -1) for name in system.variables]
+    carried = {name.removesuffix("(-1)"): index for index, name in enumerate(states)}
+    own = [carried.get(name, -1) for name in system.variables]
     others = [row for row, state in enumerate(own) if state < 0]
     for column, row in enumerate(others, n):
         own[row] = column

@@ -81,10 +81,10 @@ def test_the_fast_likelihood_equals_the_ordinary_one_on_long_samples(unit_roots)
             data.append(law.Z @ state + law.E @ normals)
             state = law.A @ state + law.B @ normals
         data = np.array(data)
-        data[rng.integers(700, size=seed % 3), 0] = np.nan
+        data[rng.integers(700, size=[0, 2, 300][seed % 3]), 0] = np.nan
         expected = ordinary_likelihood(system, data, seed * 12)
         assert log_likelihood(system, data, seed * 12).value == pytest.approx(expected, rel=1e-9)
-        taken += likelihood._steady_filter(system, 256) is not None
+        taken += likelihood._steady_filter(system, system.variance, 256) is not None
     assert taken >= 12
 
 
