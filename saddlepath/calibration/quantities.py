@@ -78,7 +78,7 @@ class Quantities:
         if self._steady_at:
             values[self._steady_at] = self._steady(setting, steady.values)
         if solved is not None and self.likelihood:
-            values[self._likelihood_at], self.unit_roots = self.likelihood.with_unit_roots(
+            values[self._likelihood_at], _, self.unit_roots = self.likelihood.filtered(
                 setting, steady, solved
             )
         if solved is not None and (self._moments or self._responses):
