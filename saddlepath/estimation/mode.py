@@ -9,7 +9,7 @@ import numpy as np
 
 from saddlepath.errors import Notice, listing
 from saddlepath.estimation.posterior import Point, Posterior
-from saddlepath.estimation.search import TOLERANCE, Found, Landscape, climb
+from saddlepath.estimation.search import TOLERANCE, WORTH_A_WORD, Found, Landscape, climb
 from saddlepath.numerics import Array
 from saddlepath.numerics.climbing import curvature
 
@@ -18,7 +18,7 @@ from saddlepath.numerics.climbing import curvature
 _FLAT = 1e-4
 # Two points are different modes if the posterior between them dips by this much.
 _DIP = 0.005
-_MOST_MODES, _WORTH_A_WORD, _SLICE = 5, 10.0, 21
+_MOST_MODES, _SLICE = 5, 21
 
 
 @dataclass(frozen=True)
@@ -151,7 +151,7 @@ def _dips(posterior: Posterior, lower: Found, higher: Found) -> bool:
 def _bound_notices(at_bound: dict[str, str]) -> list[Notice]:
     notices, rest = (
         [],
-        "It has no standard error, the others' are with it held there, and there is no Laplace density.",
+        "That leaves no standard error there and no Laplace density. The other standard errors take it as fixed.",
     )
     if bounds := [f"{name} at its {side} bound" for name, side in at_bound.items() if side != "edge"]:
         notices.append(Notice("at_bound", f"The mode has {listing(bounds)}. {rest}"))
@@ -174,7 +174,7 @@ def _flat_notices(flat: Sequence[str], unmoved: Sequence[str]) -> list[Notice]:
 
 
 def _other_notices(posterior: Posterior, point: Point, others: Sequence[Found], std: Array) -> list[Notice]:
-    if not others or others[0].point.log_posterior < point.log_posterior - _WORTH_A_WORD:
+    if not others or others[0].point.log_posterior < point.log_posterior - WORTH_A_WORD:
         return []
     other, parameters = others[0].point, posterior.parameters
     distances = np.abs(other.x - point.x) / np.where(std > 0, std, parameters.sizes)

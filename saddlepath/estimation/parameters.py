@@ -11,7 +11,7 @@ from scipy import special
 from saddlepath.errors import InvalidModel, InvalidRequest, Notice, Place, check_bounds, listing, positions
 from saddlepath.estimation.priors import Density, density, evaluated
 from saddlepath.forecasting.economy import Options
-from saddlepath.model.description import Description, correlated, std_name
+from saddlepath.model.description import Description, correlated, meaning, std_name
 from saddlepath.model.model import Model
 from saddlepath.model.values import needed_values
 from saddlepath.numerics import Array
@@ -23,6 +23,8 @@ _REMOTE = 1e4
 # A start on a bound is moved in to this coordinate.
 _INSIDE = 6.0
 _GRID = 601
+# A bound within so many standard deviations of the mode shapes the posterior.
+_NEAR = 1.0
 
 
 @dataclass(frozen=True)
@@ -48,20 +50,22 @@ class Estimated:
 class Parameters:
     """A coordinate u is a logit between two bounds, a log beyond one, and otherwise a multiple of the size."""
 
-    def __init__(self, estimated: Sequence[Estimated]) -> None:
+    def __init__(self, estimated: Sequence[Estimated], ends: Sequence[Sequence[float | None]] = ()) -> None:
+        """`ends` are the bounds that shape the coordinates, with None for none, if not the parameters' own."""
         self.each, self.names = estimated, [each.name for each in estimated]
         self._densities = [(index, each.density) for index, each in enumerate(estimated) if each.density]
         self.lower, self.upper, starts, self.sizes = np.array(
             [(each.lower, each.upper, each.start, each.size) for each in estimated]
         ).T
         reach = _REMOTE * np.maximum(self.sizes, np.abs(starts))
-        below, above = starts - self.lower < reach, self.upper - starts < reach
+        lower, upper = np.array(ends, float) if ends else (self.lower, self.upper)
+        below, above = starts - lower < reach, upper - starts < reach
         self._both, self._one = below & above, below ^ above
         self.is_bounded = below | above
-        self._origin = np.where(below, self.lower, np.where(above, self.upper, 0.0))
+        self._origin = np.where(below, lower, np.where(above, upper, 0.0))
         away = np.maximum(np.abs(starts - self._origin), self.sizes) * np.where(below, 1, -1)
         self._unit = np.where(self._one, away, self.sizes)
-        self._unit[self._both] = self.upper[self._both] - self.lower[self._both]
+        self._unit[self._both] = upper[self._both] - lower[self._both]
 
     def __len__(self) -> int:
         return len(self.each)
@@ -89,6 +93,23 @@ class Parameters:
         return np.where(
             (x <= self.lower) | (x >= self.upper), self.coordinates(x, _INSIDE), self.coordinates(x)
         )
+
+    def ends_for_sampling(self, mode: Array, std: Array) -> list[list[float | None]]:
+        """Bounds that leave the coordinates nearly normal.
+
+        A log of the distance to a bound that the posterior barely reaches has a long thin tail, in which a
+        chain sticks. Such a bound only rejects proposals, unless the prior's density vanishes there.
+        """
+        ends: list[list[float | None]] = [[], []]
+        for each, value, deviation in zip(self.each, mode.tolist(), std.tolist(), strict=True):
+            vanishes = each.density and each.shape != "uniform"
+            support = (
+                (each.density.lower, each.density.upper) if each.density and vanishes else (math.inf,) * 2
+            )
+            for side, bound, natural in zip(ends, (each.lower, each.upper), support, strict=True):
+                end = natural if abs(bound - value) > _NEAR * deviation else bound
+                side.append(end if math.isfinite(end) else None)
+        return ends
 
     def log_prior(self, x: Array) -> float:
         """As in Dynare, it is not rescaled for what the bounds cut off."""
@@ -137,22 +158,18 @@ def parameters_of(model: Model, options: Options) -> tuple[Parameters, dict[str,
         if "priors" in options
         else _of_file(description, overrides)
     )
-    spelt = {_key(name): name for name in passed}
+    spelt = {meaning(name): name for name in passed}
     sited = [name for name in given if name in description.sites]
     own, estimated, restarted = model.own_values(sited, overrides), [], []
     for name, (shape, fields) in given.items():
-        if _key(name) in spelt:
-            value = passed.pop(spelt[_key(name)])
+        if meaning(name) in spelt:
+            value = passed.pop(spelt[meaning(name)])
             restarted.append(name)
             fields = fields | {"start": value}
         estimated.append(_estimated(name, shape, fields, own.get(name, math.nan), "priors" in options))
     message = f"{listing(restarted)} is estimated, so its value under 'parameters' is only where the search "
     message += "starts. To hold it fixed, give 'priors' without it."
     return Parameters(estimated), passed, [Notice("start_from_parameters", message)] * bool(restarted)
-
-
-def _key(name: str) -> frozenset[str] | str:
-    return frozenset(pair) if (pair := correlated(name)) else name
 
 
 _Given = dict[str, tuple[str | None, dict[str, float]]]

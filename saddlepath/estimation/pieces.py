@@ -14,7 +14,7 @@ from saddlepath.estimation.mode import Mode, highest_mode, slices
 from saddlepath.estimation.plan import is_sampled, sample_size
 from saddlepath.estimation.posterior import Posterior
 from saddlepath.estimation.sampler import Chain, Normal, approximations, warm_up_steps
-from saddlepath.estimation.search import Found, search
+from saddlepath.estimation.search import Found, first_search, later_search, leads_from
 from saddlepath.numerics import Array
 from saddlepath.numerics.climbing import Climb
 
@@ -24,7 +24,7 @@ Result = dict[str, Any]
 _MOST_DRAWS, _MOST_NUMBERS = 100_000, 2_000_000
 # For every so many draws, one more point is evaluated for the marginal density.
 _DRAWS_PER_BRIDGE, _FEWEST_BRIDGES = 25, 50
-_CURVE = 101
+_CURVE = 41
 
 
 @dataclass(frozen=True)
@@ -54,16 +54,21 @@ class Piece:
         posterior, request = self.posterior, self.request
         unshaped = [each.name for each in posterior.parameters.each if not each.shape]
         if unshaped and is_sampled(request):
-            detail = f"There is no posterior to draw from, since {listing(unshaped)} has no prior."
+            detail = f"There is no posterior to draw from, since there is no prior for {listing(unshaped)}."
             hint = "Give it a shape, such as 'uniform', or ask for the method 'mode'."
             raise InvalidRequest(detail, hint=hint, place=Place(field="method"))
-        first = _climb_of(self.earlier[0]) if self.earlier else None
-        found = search(posterior, request["piece"]["number"], request["seed"], first, self.progress)
+        number, seed, leads = request["piece"]["number"], request["seed"], []
+        if self.earlier:
+            first = self.earlier[0]
+            found = later_search(posterior, number, seed, _climb_of(first), first["leads"], self.progress)
+        else:
+            found = first_search(posterior, seed, self.progress)
+            leads = leads_from(posterior, found) if request["starts"] > 1 else []
         if found is None:
             return {}
         point, value, covariance, outcome = found.climb
         climb = [point.tolist(), value, covariance.tolist(), outcome]
-        return {"climb": climb, "steady_state": found.point.steady.values.tolist()}
+        return {"climb": climb, "steady_state": found.point.steady.values.tolist(), "leads": leads}
 
     def _mode(self) -> Result:
         posterior, searches = self.posterior, []
@@ -77,8 +82,8 @@ class Piece:
         self.progress(0.5)
         result = {"described": _described(posterior, mode), "notices": _notices_at(posterior, mode)}
         if is_sampled(self.request):
-            result["approximations"] = approximations(posterior, [best, *mode.others])
-            result["curves"], result["columns"] = _prior_curves(posterior), posterior.columns
+            result["curves"], result["columns"] = _prior_curves(posterior, mode), posterior.columns
+            result["approximations"] = approximations(posterior, [best, *mode.others], mode.std)
         return result
 
     def _chain(self) -> Chain:
@@ -197,13 +202,18 @@ def _notices_at(posterior: Posterior, mode: Mode) -> list[dict[str, str]]:
     return [vars(notice) for notice in (*posterior.notices, *mode.notices, *notices)]
 
 
-def _prior_curves(posterior: Posterior) -> Result:
+def _prior_curves(posterior: Posterior, mode: Mode) -> Result:
+    """Over the priors' mass, with more points where they are high, and around the mode."""
     parameters, curves = posterior.parameters, {}
-    ends = np.array([parameters.values(parameters.quantiles(share)) for share in (0.001, 0.995)])
-    for each, (one, other) in zip(parameters.each, ends.T, strict=True):
-        values = np.linspace(min(one, other), max(one, other), _CURVE).tolist()
+    own = np.array(
+        [parameters.values(parameters.quantiles(share)) for share in np.linspace(0.002, 0.998, _CURVE)]
+    )
+    around = mode.point.x + np.linspace(-5, 5, _CURVE)[:, None] * np.nan_to_num(mode.std)
+    for each, values in zip(parameters.each, np.concatenate((own, around)).T, strict=True):
+        values = np.append(values, np.linspace(values.min(), values.max(), _CURVE))
+        inside = np.unique(values[(each.lower < values) & (values < each.upper)]).tolist()
         if density := each.density:
-            curves[each.name] = {"values": values, "density": [math.exp(density(x)) for x in values]}
+            curves[each.name] = {"values": inside, "density": [math.exp(density(x)) for x in inside]}
     return curves
 
 

@@ -100,6 +100,7 @@ class Posterior:
         self.derived = [n for n in derived_from(description, self.parameters.names) if n not in self.fixed]
         if self.derived:
             self._apply_rule(options["derived"])
+        self._ends: list[list[float | None]] = []
         self.evaluations, self.failures = 0, Counter[str]()
         self.last_failure: SaddlepathError | None = None
         # What the first good point had. A likelihood with more or fewer diffuse periods is not comparable.
@@ -174,10 +175,15 @@ class Posterior:
     def shared(self) -> dict[str, object]:
         """What later pieces must take over, so that all evaluate one function."""
         steady = None if self.steady_state is None else self.steady_state.tolist()
-        return {"unit_roots": self.unit_roots, "steady_state": steady}
+        return {"unit_roots": self.unit_roots, "steady_state": steady, "ends": self._ends}
 
     def take_over(self, shared: Mapping[str, Any]) -> None:
         self.unit_roots, self.steady_state = shared["unit_roots"], np.array(shared["steady_state"], float)
+        self.reshape(shared["ends"])
+
+    def reshape(self, ends: list[list[float | None]]) -> None:
+        """Takes other coordinates; see `Parameters`."""
+        self.parameters, self._ends = Parameters(self.parameters.each, ends), ends
 
     def count_from(self, counts: Mapping[str, Any] | None) -> None:
         self.evaluations = counts["evaluations"] if counts else 0

@@ -22,19 +22,18 @@ from scipy.linalg import solve_triangular
 
 from saddlepath.errors import NotConverged
 from saddlepath.estimation.posterior import Posterior
-from saddlepath.estimation.search import Found, Landscape
+from saddlepath.estimation.search import WORTH_A_WORD, Found, Landscape
 from saddlepath.numerics import Array
 from saddlepath.numerics.climbing import bfgs, curvature
 
 State = dict[str, Any]  # plain JSON data
 
 BLOCK = 25  # steps, between which a chain may be cut
-_WALKS, _JUMPS = 0.15, 0.1
+_WALKS, _JUMPS, _RANGE = 0.15, 0.1, 0.1
 _ACCEPTANCE = 0.28
 # The shares of the warm-up after which the proposal is fitted again to the draws so far, from the first on.
 _FITS = (0.1, 0.25, 0.45, 0.7, 0.9)
-# A mode this far below the highest, in logs, holds too little of the posterior to jump to.
-_NEGLIGIBLE, _MOST_MODES = 10.0, 3
+_MOST_MODES = 3
 
 
 class Normal(NamedTuple):
@@ -61,24 +60,28 @@ def _as_data(mean: Array, covariance: Array) -> dict[str, Any]:
     return {"mean": mean.tolist(), "root": np.linalg.cholesky(covariance).tolist()}
 
 
-def approximations(posterior: Posterior, modes: Sequence[Found]) -> list[dict[str, Any]]:
-    """A normal distribution of the coordinates around each mode that matters, the highest first."""
-    parameters, found = posterior.parameters, []
+def approximations(posterior: Posterior, modes: Sequence[Found], std: Array) -> list[dict[str, Any]]:
+    """Gives the posterior its coordinates for sampling, and a normal in them around each mode that matters.
+
+    The highest mode comes first, and has these standard errors.
+    """
+    before, found = posterior.parameters, []
+    posterior.reshape(before.ends_for_sampling(modes[0].point.x, std))
+    parameters = posterior.parameters
     for mode in modes[:_MOST_MODES]:
-        if mode.climb.value < modes[0].climb.value - _NEGLIGIBLE:
+        if mode.climb.value < modes[0].climb.value - WORTH_A_WORD:
             break
         # The coordinates' own density has its top inside, even where the posterior's is at a bound.
         landscape, spreads = Landscape(posterior, mode.point, jacobian=True), parameters.spreads
-        u = np.where(parameters.is_bounded, np.clip(mode.climb.point, -8, 8), mode.climb.point)
-        u = u if landscape(u) > -math.inf else mode.climb.point
-        # No direction is wider than the prior's twice over, whatever is flat or is not a maximum.
-        widest = np.diag((2 * spreads) ** -2)
-        covariance = np.linalg.inv(np.linalg.inv(mode.climb.covariance) + widest)
-        top = bfgs(landscape, u, landscape(u), covariance, 1e-2, lambda *_: False)
+        u = parameters.coordinates(mode.point.x, 8)
+        u = u if landscape(u) > -math.inf else parameters.coordinates(mode.point.x)
+        covariance = landscape.slopes(u)[1]
+        top = bfgs(landscape, u, landscape(u), covariance, 1e-2, lambda u, _: not landscape.move_to(u))
         curved = curvature(landscape, top.point, top.value, np.minimum(spreads, 1))
         values, vectors = np.linalg.eigh(
             curved.matrix * np.outer(spreads, spreads) + np.diag(~curved.free * 10)
         )
+        # No direction is wider than the prior's twice over, whatever is flat or is not a maximum.
         root = spreads[:, None] * vectors / np.sqrt(np.maximum(np.abs(values), 0.25))
         found.append(_as_data(top.point, root @ root.T))
     return found
@@ -194,7 +197,8 @@ class Chain:
                 proposal = reaching.mean + reaching.root @ (leaving.whitener @ (u - leaving.mean))
                 correction = reaching.log_size - leaving.log_size
             elif kind < _WALKS:
-                tuned, proposal, correction = 1, u + scales[1] * normal, 0.0
+                # Steps of many sizes get a chain out of narrow places.
+                tuned, proposal, correction = 1, u + scales[1] * _RANGE ** (kind / _WALKS) * normal, 0.0
             else:
                 tuned, before = 0, freedom + distance(u)
                 width = scales[0] * math.sqrt(before / (2 * gammas[step]))

@@ -1,7 +1,7 @@
-"""One search for a mode of the posterior, from the given start or from a draw of the prior."""
+"""Searches for the modes of the posterior: from the given start, along its ridges, and from the prior."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,13 @@ _FEW = 8
 # It stops once it is this near the first search's mode, in that mode's standard deviations.
 _ARRIVED = 1.0
 _ROUNDS = 4
+# A lead lies so many standard deviations from the mode.
+_DISTANCES, _MOST_LEADS = (-7, -4.5, 4.5, 7), 16
+# A mode that is lower by more than this, in logs, holds next to nothing of the posterior.
+WORTH_A_WORD = 10.0
+
+Lead = tuple[int, list[float]]  # a parameter's position, and coordinates far along its ridge
+
 # Gauss-Newton steps end where the next would gain half of this.
 _SCORING_STEPS, _NEAR = 60, 1.0
 
@@ -60,27 +67,81 @@ class Found(NamedTuple):
     climb: Climb
 
 
-def search(
-    posterior: Posterior, number: int, seed: int, first: Climb | None, progress: Callable[[float], None]
+def first_search(posterior: Posterior, seed: int, progress: Callable[[float], None]) -> Found:
+    rng = np.random.default_rng([seed, 0, 0])
+    return _search(posterior, _first_start(posterior, rng), rng, None, None, progress)
+
+
+def later_search(
+    posterior: Posterior,
+    number: int,
+    seed: int,
+    first: Climb,
+    leads: Sequence[Lead],
+    progress: Callable[[float], None],
 ) -> Found | None:
-    """`first` is what search number 0 reached. None if no draw of the prior has a likelihood."""
-    parameters, rng = posterior.parameters, np.random.default_rng([seed, 0, number])
-    point = _later_start(posterior, number, first.point, rng) if first else _first_start(posterior, rng)
-    if point is None:
-        return None
-    landscape, u = Landscape(posterior, point), parameters.coordinates(point.x)
+    """Odd numbers follow the `leads` in turn, and even ones start from draws. None if no draw is good."""
+    parameters, rng, held = posterior.parameters, np.random.default_rng([seed, 0, number]), None
+    if number % 2 and number // 2 < len(leads):
+        held, u = leads[number // 2]
+        point = posterior.at(parameters.values(np.array(u)))
+    else:
+        # Most modes differ in a few parameters, and a climb from the first one with half of them drawn anew
+        # is several times shorter than one from the prior. Pairs of searches draw opposite halves.
+        halves = np.random.default_rng([seed, 0, (number - 1) // 4]).permutation(len(parameters)) % 2
+        is_kept = (halves == number // 2 % 2) & (len(parameters) > _FEW)
+        point = _first_good(posterior, rng, np.where(is_kept, parameters.values(first.point), np.nan))
+    return point and _search(posterior, point, rng, first, held, progress)
+
+
+def leads_from(posterior: Posterior, found: Found) -> list[Lead]:
+    """Points far along each parameter's ridge, the likeliest to lie near another mode first.
+
+    On a ridge the other parameters follow as the mode's covariance says. A normal posterior falls there by
+    half the squared distance, and one with a further mode falls by much less.
+    """
+    landscape, (mode, top, covariance, _) = Landscape(posterior, found.point), found.climb
+    parameters, leads = posterior.parameters, []
+    ends = np.sort([parameters.quantiles(share) for share in (0.01, 0.99)], axis=0)
+    for index, ridge in enumerate(covariance / np.sqrt(covariance.diagonal())[:, None]):
+        own = []
+        for distance in _DISTANCES:
+            u = mode + distance * ridge
+            if ends[0, index] < u[index] < ends[1, index] and (fall := top - landscape(u)) < math.inf:
+                own.append((fall / distance**2, index, u.tolist()))
+        leads += sorted(own)[:1]
+    return [(index, u) for _, index, u in sorted(leads)[:_MOST_LEADS]]
+
+
+def _search(
+    posterior: Posterior,
+    point: Point,
+    rng: np.random.Generator,
+    first: Climb | None,
+    held: int | None,
+    progress: Callable[[float], None],
+) -> Found:
+    """The parameter that is `held` stays where it is until the others have settled around it."""
+    landscape, u = Landscape(posterior, point), posterior.parameters.coordinates(point.x)
     precision = np.linalg.inv(first.covariance) if first else None
-    expected, before = 60 * len(parameters) + 100, posterior.evaluations
+    expected, before, values = 20 * len(u) + 50, posterior.evaluations, list[float]()
 
     def at_step(u: Array, value: float) -> bool:
+        """Whether to stop: at the first search's mode, or where no rise to near its height is in sight."""
         landscape.move_to(u)
         progress(1 - math.exp((before - posterior.evaluations) / expected))
+        values.append(value)
         if not first or precision is None or value > first.value:
             return False
+        if len(values) > 8 and value + 3 * (value - values[-6]) < first.value - WORTH_A_WORD:
+            return True
         return bool((u - first.point) @ precision @ (u - first.point) < _ARRIVED**2)
 
-    start = _scoring(landscape, u, at_step)
-    reached = climb(posterior, landscape, start, rng, _ROUGH if first else TOLERANCE, at_step)
+    if held is not None:
+        u = _scoring(landscape, u, lambda *_: False, held).point
+    reached = climb(
+        posterior, landscape, _scoring(landscape, u, at_step), rng, _ROUGH if first else TOLERANCE, at_step
+    )
     return Found(landscape.move_to(reached.point), reached)
 
 
@@ -109,11 +170,15 @@ def climb(
     return reached
 
 
-def _scoring(landscape: Landscape, u: Array, at_step: Callable[[Array, float], bool]) -> Climb:
+def _scoring(
+    landscape: Landscape, u: Array, at_step: Callable[[Array, float], bool], held: int | None = None
+) -> Climb:
     """Gauss-Newton steps. Far from a mode the curvature changes too fast for quasi-Newton updates to learn it."""
     value = landscape(u)
     for _ in range(_SCORING_STEPS):
         gradient, covariance = landscape.slopes(u)
+        if held is not None:
+            covariance = covariance - np.outer(covariance[held], covariance[held]) / covariance[held, held]
         direction = covariance @ gradient
         slope = float(gradient @ direction)
         if slope < _NEAR or not (found := line_search(landscape, u, value, direction, slope)):
@@ -157,15 +222,6 @@ def _own_values(posterior: Posterior) -> Array:
     parameters = posterior.parameters
     own = [each.own if each.lower <= each.own <= each.upper else each.start for each in parameters.each]
     return parameters.values(parameters.inside(np.array(own)))
-
-
-def _later_start(posterior: Posterior, number: int, mode: Array, rng: np.random.Generator) -> Point | None:
-    """Most modes differ in a few parameters, and a climb from the first mode with half of them drawn anew is
-    several times shorter than one from the prior. Pairs of searches draw opposite halves."""
-    parameters = posterior.parameters
-    halves = np.random.default_rng([len(mode), (number - 1) // 2]).permutation(len(mode)) % 2
-    drawn = halves == number % 2 if len(mode) > _FEW else np.ones(len(mode), bool)
-    return _first_good(posterior, rng, np.where(drawn, np.nan, parameters.values(mode)))
 
 
 def _draw(posterior: Posterior, rng: np.random.Generator, kept: Array | None = None) -> Array:
