@@ -35,6 +35,7 @@ lint: .venv/.tools
 bench: .venv/.tools
 	$(BIN)/python -m benchmarks.speed $(MODELS) $(ARGS)
 	$(BIN)/python -m benchmarks.forecast_round $(MODELS)
+	$(BIN)/python -m benchmarks.estimation $(MODELS)
 
 # Without header and annotations, the lock files name no package index.
 COMPILE := $(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --no-header --no-annotate
