@@ -32,10 +32,13 @@ lint: .venv/.tools
 	$(BIN)/lint-imports
 
 # Needs Dynare and Octave. MODELS is a folder of .mod files to measure in place of examples/.
+# With ARGS, which go to the first benchmark, the others are left out.
 bench: .venv/.tools
 	$(BIN)/python -m benchmarks.speed $(MODELS) $(ARGS)
+ifndef ARGS
 	$(BIN)/python -m benchmarks.forecast_round $(MODELS)
 	$(BIN)/python -m benchmarks.estimation $(MODELS)
+endif
 
 # Without header and annotations, the lock files name no package index.
 COMPILE := $(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --no-header --no-annotate

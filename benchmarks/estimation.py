@@ -93,7 +93,10 @@ def verdict(ratio: float, target: float) -> str:
 
 def posteriors(cases: list[Case], main: Case, with_mode: bool) -> dict[str, float]:
     """Gives Dynare's times on the main case."""
-    print("\n| Model | Parameters | Ours, ms | Dynare, ms | Ratio | Log posteriors differ by |\n|---|---|---|---|---|---|")
+    print(
+        "\n| Model | Parameters | Ours, ms | Dynare, ms | Ratio | Log posteriors differ by "
+        "|\n|---|---|---|---|---|---|"
+    )
     ratios, found = {}, {}
     for case in cases:
         try:
@@ -107,12 +110,18 @@ def posteriors(cases: list[Case], main: Case, with_mode: bool) -> dict[str, floa
         gap = abs(theirs["value"] - case.value)
         print(f"| {case.path.stem} | {len(case.start)} | {figures} | {gap:.0e} |", flush=True)
     mean = statistics.geometric_mean(ratios.values())
-    print(f"\nOne evaluation: {verdict(ratios[main], 15)} on {main.path.stem}, and {verdict(mean, 10)} in the mean.")
+    print(
+        f"\nOne evaluation: {verdict(ratios[main], 15)} on {main.path.stem}, and "
+        f"{verdict(mean, 10)} in the mean."
+    )
     return found
 
 
 def mode(case: Case, theirs: dict[str, float]) -> None:
-    print(f"\nDynare's mode is {theirs['mode_value']:.3f}, after {theirs['mode_seconds']:.0f} s with its Hessian.")
+    print(
+        f"\nDynare's mode is {theirs['mode_value']:.3f}, after {theirs['mode_seconds']:.0f} s with "
+        "its Hessian."
+    )
     for starts in (1, DEFAULTS["starts"]):
         result, seconds = case.estimate(starts=starts)
         others = [round(other["log_posterior"], 3) for other in result["mode"]["other_modes"]]
@@ -154,10 +163,12 @@ def draws(case: Case, theirs: dict[str, float]) -> None:
     per_step, acceptance = walk(case, result["mode"]["parameters"])
     walking = per_step / theirs["seconds"]
     print(
-        f"\nTwo chains of {DRAWS:,} draws take {seconds:.0f} s on one core, with their warm-up. The worst parameter "
+        f"\nTwo chains of {DRAWS:,} draws take {seconds:.0f} s on one core, with their warm-up. The "
+        "worst parameter "
         f"has {ours * seconds:.0f} effective draws, {ours:.2f} a second, and the highest R-hat is "
         f"{max(posterior['r_hat'].values()):.3f}.\nDynare's random walk accepts {acceptance:.0%}, needs "
-        f"{1 / per_step:.0f} steps for one, and so makes {walking:.3f} a second: {verdict(ours / walking, 15)}.",
+        f"{1 / per_step:.0f} steps for one, and so makes {walking:.3f} a second: "
+        f"{verdict(ours / walking, 15)}.",
         flush=True,
     )
 
@@ -165,7 +176,10 @@ def draws(case: Case, theirs: dict[str, float]) -> None:
 def workers(case: Case) -> None:
     request, seconds = {**DEFAULTS, "model": case.source, "starts": 1, "draws": DRAWS // 2, "chains": 2}, []
     for count in (1, 2):
-        with tempfile.TemporaryDirectory() as folder, start_service(folder, job_workers=count, job_lease=None) as service:
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            start_service(folder, job_workers=count, job_lease=None) as service,
+        ):
             client, started = Client(service.client.base_url.port), time.perf_counter()
             job = json.loads(client.send("/v1/estimate", request))
             while job["status"] in ("queued", "running"):
@@ -196,7 +210,9 @@ def main() -> None:
                 print(f"{path.stem} is left out: {error.detail[:100]}")
         main = next((case for case in cases if case.path.stem == "Smets_Wouters_2007"), cases[len(own) - 1])
         if options.rows != ["workers"]:
-            theirs = posteriors(cases if "posterior" in options.rows else [main], main, "mode" in options.rows)
+            theirs = posteriors(
+                cases if "posterior" in options.rows else [main], main, "mode" in options.rows
+            )
         if "mode" in options.rows:
             mode(main, theirs)
         if "draws" in options.rows:

@@ -1,4 +1,4 @@
-"""The highest of the modes that the searches found, with its curvature, and the others that are worth a word."""
+"""The highest of the modes that the searches found, with its curvature, and the others."""
 
 import math
 from collections.abc import Sequence
@@ -41,9 +41,7 @@ def highest_mode(
         best, rest = searches[0], [found for found in [best, *rest] if found is not searches[0]]
     else:
         landscape = Landscape(posterior, best.point)
-        reached = climb(
-            posterior, landscape, best.climb, rng, TOLERANCE, lambda u, _: not landscape.move_to(u)
-        )
+        reached = climb(posterior, landscape, best.climb, rng, TOLERANCE, landscape.follow)
         best = Found(landscape.move_to(reached.point), reached)
     point, at_bound = _on_bounds(posterior, best.point)
     inner = np.array([name not in at_bound for name in parameters.names])
@@ -85,7 +83,7 @@ def highest_mode(
 
 
 def _on_bounds(posterior: Posterior, point: Point) -> tuple[Point, dict[str, str]]:
-    """Coordinates only approach a bound. A parameter is put on it if the posterior rises all the way there."""
+    """Coordinates only approach a bound. A parameter is put on it if the posterior rises all the way."""
     parameters, at_bound = posterior.parameters, {}
     for index, each in enumerate(parameters.each):
         side, bound = min(
@@ -107,7 +105,7 @@ def _on_bounds(posterior: Posterior, point: Point) -> tuple[Point, dict[str, str
 
 
 def _inverse(matrix: Array, sizes: Array) -> tuple[Array, Array, float]:
-    """The inverse over the directions that are curved, the parameters of the others, and the log determinant."""
+    """The inverse over the curved directions, the parameters of the others, and the log determinant."""
     scale = np.sqrt(np.maximum(matrix.diagonal(), sizes**-2))
     values, vectors = np.linalg.eigh(matrix / scale / scale[:, None])
     curved = values > _FLAT
@@ -119,7 +117,7 @@ def _inverse(matrix: Array, sizes: Array) -> tuple[Array, Array, float]:
 def _unmoved(posterior: Posterior, point: Point, std: Array) -> list[str]:
     """The parameters that only their priors hold: a large change in one leaves the likelihood as it is."""
     parameters, names = posterior.parameters, []
-    for index in np.flatnonzero(std > 0.5 * parameters.sizes):
+    for index in np.flatnonzero(std > 0.5 * parameters.sizes).tolist():
         moves = (np.eye(1, len(std), index)[0] * sign * std[index] / 2 for sign in (1, -1))
         moved = [each.log_likelihood for move in moves if (each := posterior.at(point.x + move, point))]
         if moved and np.abs(np.subtract(moved, point.log_likelihood)).max() < 1e-7:
@@ -151,7 +149,8 @@ def _dips(posterior: Posterior, lower: Found, higher: Found) -> bool:
 def _bound_notices(at_bound: dict[str, str]) -> list[Notice]:
     notices, rest = (
         [],
-        "That leaves no standard error there and no Laplace density. The other standard errors take it as fixed.",
+        "That leaves no standard error there and no Laplace density. The other standard errors "
+        "take it as fixed.",
     )
     if bounds := [f"{name} at its {side} bound" for name, side in at_bound.items() if side != "edge"]:
         notices.append(Notice("at_bound", f"The mode has {listing(bounds)}. {rest}"))
@@ -165,7 +164,8 @@ def _flat_notices(flat: Sequence[str], unmoved: Sequence[str]) -> list[Notice]:
     messages = []
     if flat:
         messages.append(
-            f"The data do not identify {listing(flat, 20)}: some change in {'them' if flat[1:] else 'it'} leaves "
+            f"The data do not identify {listing(flat, 20)}: some change in "
+            f"{'them' if flat[1:] else 'it'} leaves "
             "the posterior as it is, so there is no standard error. Fix one, or give it an informative prior."
         )
     if unmoved:
@@ -183,7 +183,8 @@ def _other_notices(posterior: Posterior, point: Point, others: Sequence[Found], 
         for index in np.argsort(-distances, kind="stable")[:3].tolist()
     ]
     message = (
-        f"The posterior has another mode, lower by {point.log_posterior - other.log_posterior:.3g} in logs, where "
+        f"The posterior has another mode, lower by {point.log_posterior - other.log_posterior:.3g} "
+        "in logs, where "
         f"{listing(values)}. The standard errors and the Laplace density describe the higher one alone."
     )
     return [Notice("several_modes", message)]

@@ -1,4 +1,4 @@
-"""The parameters that are estimated: their priors and bounds, and coordinates in which they have no bounds."""
+"""The parameters that are estimated: their priors and bounds, and coordinates that have no bounds."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -48,10 +48,10 @@ class Estimated:
 
 
 class Parameters:
-    """A coordinate u is a logit between two bounds, a log beyond one, and otherwise a multiple of the size."""
+    """A coordinate u is a logit between two bounds, a log beyond one, and otherwise in units of the size."""
 
     def __init__(self, estimated: Sequence[Estimated], ends: Sequence[Sequence[float | None]] = ()) -> None:
-        """`ends` are the bounds that shape the coordinates, with None for none, if not the parameters' own."""
+        """`ends` are other bounds than the parameters' own to shape the coordinates, or None for none."""
         self.each, self.names = estimated, [each.name for each in estimated]
         self._densities = [(index, each.density) for index, each in enumerate(estimated) if each.density]
         self.lower, self.upper, starts, self.sizes = np.array(
@@ -80,7 +80,8 @@ class Parameters:
         share = (x - self._origin) / self._unit
         with np.errstate(all="ignore"):
             u = np.where(self._both, special.logit(np.clip(share, 0, 1)), np.log(np.maximum(share, 0)))
-        return np.where(self.is_bounded, np.clip(u, -farthest, farthest), share)
+        found: Array = np.where(self.is_bounded, np.clip(u, -farthest, farthest), share)
+        return found
 
     def log_slopes(self, u: Array) -> Array:
         """log |dx/du|."""

@@ -195,8 +195,10 @@ def _notices_at(posterior: Posterior, mode: Mode) -> list[dict[str, str]]:
     value, _, notices = posterior.likelihood.checked(mode.point.setting)
     if abs(value - mode.point.log_likelihood) > 1e-4:
         message = (
-            f"At the mode, a new search finds another steady state, whose log likelihood is {value:.6g} and not "
-            f"{mode.point.log_likelihood:.6g}. Other operations will take that one: give guesses, or a closed form."
+            "At the mode, a new search finds another steady state, whose log likelihood is "
+            f"{value:.6g} and not "
+            f"{mode.point.log_likelihood:.6g}. Other operations will take that one: give guesses, "
+            "or a closed form."
         )
         notices.append(Notice("other_steady_state", message))
     return [vars(notice) for notice in (*posterior.notices, *mode.notices, *notices)]
@@ -230,7 +232,7 @@ def join(results: Sequence[Result]) -> tuple[Result, list[Notice]]:
 
 
 def _failure_notices(counts: Sequence[Result]) -> list[Notice]:
-    """A point without a unique solution has no posterior. One at which a computation failed may have had some."""
+    """A point without a unique solution has no posterior. One where a computation failed may have some."""
     failures = sum((Counter(each["failures"]) for each in counts), Counter[str]())
     doubtful = {
         code: failures[code] for code in ("no_steady_state", "not_converged", "out_of_time") if failures[code]
@@ -238,8 +240,8 @@ def _failure_notices(counts: Sequence[Result]) -> list[Notice]:
     if (share := sum(doubtful.values()) / sum(each["evaluations"] for each in counts)) < 0.01:
         return []
     message = (
-        f"{share:.0%} of the proposals were rejected for {listing(doubtful)}. If the model does have a solution "
-        "there, the posterior is cut short: a closed form for the steady state makes sure."
+        f"{share:.0%} of the proposals were rejected for {listing(doubtful)}. If the model does "
+        "have a solution there, the posterior is cut short: a closed form for the steady state makes sure."
     )
     return [Notice("draws_failed", message)]
 

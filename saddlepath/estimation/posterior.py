@@ -115,8 +115,9 @@ class Posterior:
         names = listing(self.derived, 20)
         if rule == "recompute":
             message = (
-                f"The file derives {names} from estimated parameters, outside the model block. It is computed "
-                "again at every point, which Dynare does not do: to get Dynare's numbers, set 'derived' to 'fixed'."
+                f"The file derives {names} from estimated parameters, outside the model block. It "
+                "is computed again at every point, which Dynare does not do: to get Dynare's numbers, set "
+                "'derived' to 'fixed'."
             )
             self.notices.append(Notice("derived_recomputed", message))
             return

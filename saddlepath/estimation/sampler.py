@@ -4,10 +4,10 @@ Most proposals are autoregressive around a fitted Student t distribution, with m
 
     u' = m + sqrt(1 - b²) (u - m) + b sqrt(s) L z,   z standard normal, s drawn from its law given u.
 
-They leave that t unchanged, so only the posterior's departure from it is accepted or rejected (Cotter et al.,
-2013; Grumitt et al., 2024). Near a normal posterior b is 1 and the draws are independent; far from one, b falls
-and this is a random walk. The other proposals are a plain random walk and, where there are several modes, a jump
-that carries u from the neighbourhood of one to the same place in that of another.
+This is the t-preconditioned Crank-Nicolson proposal. It leaves that t unchanged, so only the posterior's
+departure from it is accepted or rejected. Near a normal posterior b is 1 and the draws are independent; far
+from one, b falls and this is a random walk. The other proposals are a plain random walk and, where there are
+several modes, a jump that carries u from beside one to the same place beside another.
 
 After the warm-up nothing adapts. Random numbers depend on the seed, the chain and the step alone, so a chain
 gives the same draws wherever it is cut and resumed.
@@ -76,7 +76,7 @@ def approximations(posterior: Posterior, modes: Sequence[Found], std: Array) -> 
         u = parameters.coordinates(mode.point.x, 8)
         u = u if landscape(u) > -math.inf else parameters.coordinates(mode.point.x)
         covariance = landscape.slopes(u)[1]
-        top = bfgs(landscape, u, landscape(u), covariance, 1e-2, lambda u, _: not landscape.move_to(u))
+        top = bfgs(landscape, u, landscape(u), covariance, 1e-2, landscape.follow)
         curved = curvature(landscape, top.point, top.value, np.minimum(spreads, 1))
         values, vectors = np.linalg.eigh(
             curved.matrix * np.outer(spreads, spreads) + np.diag(~curved.free * 10)

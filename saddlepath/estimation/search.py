@@ -56,6 +56,11 @@ class Landscape:
                     break
         return gradient, np.linalg.inv(moves @ moves.T + np.diag(parameters.spreads**-2))
 
+    def follow(self, u: Array, _: float) -> bool:
+        """For a climb that nothing stops."""
+        self.move_to(u)
+        return False
+
     def move_to(self, u: Array) -> Point:
         """The steady state is followed from step to step."""
         self.base = self._posterior.at(self._posterior.parameters.values(u), self.base) or self.base
@@ -173,7 +178,7 @@ def climb(
 def _scoring(
     landscape: Landscape, u: Array, at_step: Callable[[Array, float], bool], held: int | None = None
 ) -> Climb:
-    """Gauss-Newton steps. Far from a mode the curvature changes too fast for quasi-Newton updates to learn it."""
+    """Gauss-Newton steps. Far from a mode the curvature changes too fast for quasi-Newton updates."""
     value = landscape(u)
     for _ in range(_SCORING_STEPS):
         gradient, covariance = landscape.slopes(u)

@@ -95,7 +95,7 @@ class Mode(ResultModel):
     unidentified: list[str] = Field(description="The parameters that the data do not identify.")
     other_modes: list[OtherMode] = Field(description="Lower ones that the searches found, highest first.")
     slices: dict[str, SeriesWithNulls] = Field(
-        description="By parameter: `values` around the mode, with `log_posterior` and `log_likelihood` at each."
+        description="By parameter: `values` near the mode, with their `log_posterior` and `log_likelihood`."
     )
 
 

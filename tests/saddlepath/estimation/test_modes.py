@@ -106,7 +106,8 @@ def test_parameters_that_the_data_do_not_identify_are_named():
     assert held["mode"]["unidentified"] == ["idle"] and "its prior" in warnings(held)["not_identified"]
 
 
-DERIVED = """var y; varexo e; parameters half mu size local unused; half = 0.4; mu = 2*half; size = 1; unused = half;
+DERIVED = """var y; varexo e; parameters half mu size local unused;
+half = 0.4; mu = 2*half; size = 1; unused = half;
 model; y = mu + 0*local + half + e; end; steady_state_model; local = 3*half; y = mu + half; end;
 shocks; var e; stderr size; end; varobs y;
 estimated_params; half, normal_pdf, 0, 100; size, gamma_pdf, 1, 0.5; end; estimation; stoch_simul;"""

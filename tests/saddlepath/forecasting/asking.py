@@ -66,7 +66,7 @@ def warnings(result):
 
 
 def hold(result, checks):
-    """Each check has a path `at`, what `is` there, to `within` what, and perhaps the `index` of its entries."""
+    """Each check has a path `at`, what `is` there, to `within` what, and perhaps an `index`."""
     for check in checks:
         got = functools.reduce(dict.__getitem__, check["at"].split("/"), result)
         _compare(got, check["is"], check.get("within", 0), check.get("index"))
