@@ -30,7 +30,7 @@ State = dict[str, Any]  # plain JSON data
 
 BLOCK = 25  # steps, between which a chain may be cut
 _WALKS, _JUMPS, _RANGE = 0.15, 0.1, 0.1
-_ACCEPTANCE = 0.28
+_ACCEPTANCE = 0.4
 # The shares of the warm-up after which the proposal is fitted again to the draws so far, from the first on.
 _FITS = (0.1, 0.25, 0.45, 0.7, 0.9)
 _MOST_MODES = 3
@@ -101,7 +101,7 @@ class Chain:
             (seed, 1, number),
         )
         self._size = len(posterior.parameters)
-        self._freedom = max(6.0, float(self._size))
+        self._freedom = max(6.0, self._size / 3)
         self._first = modes[number % len(modes)]
 
     def started(self) -> State:
