@@ -71,7 +71,8 @@ class Case:
             shutil.copy(Path(__file__).parent / "octave" / "dynare_estimation.m", folder)
             if with_mode:
                 (folder / "mode.txt").touch()
-            saved = dynare.run_octave(f"dynare {self.path.name} nograph nolog", folder, 1800)
+            script = f"try, pkg load io; end; dynare {self.path.name} nograph nolog"  # io reads workbooks
+            saved = dynare.run_octave(script, folder, 1800)
         return {name: float(np.median(value)) for name, value in saved.items() if not name.startswith("_")}
 
 
