@@ -45,6 +45,9 @@ class SaddlepathError(Exception):
         super().__init__(detail)
         self.detail, self.hint, self.place, self.facts = detail, hint, place, facts
 
+    def __str__(self) -> str:
+        return self.detail  # callers may add to it
+
 
 class InvalidRequest(SaddlepathError):
     code = "invalid_request"

@@ -46,7 +46,6 @@ def solve_model(
     except NoUniqueSolution as error:
         if diagnose and (cause := binding_kinks(setting, written)):
             error.detail, error.hint = f"{error.detail} {cause[0]}", f"{error.hint or ''} {cause[1]}".strip()
-            error.args = (error.detail,)
         raise
     steady_state = dict(zip(description.declared, steady.values.tolist(), strict=False))
     notices = [*setting.notices, *kink_notices(description), *steady.notices, *solution.notices]

@@ -125,7 +125,6 @@ class Draws(Generic[AnyWork]):
             self._work.progress((number + 1) / count)
         if first and not self._used:
             first.detail = f"Every one of the {count} draws fails. The first: {first.detail}"
-            first.args = (first.detail,)
             raise first
         if first:
             causes = listing(f"{times} with {code}" for code, times in self._failures.most_common())

@@ -249,7 +249,6 @@ def first_trial(
         f"None of the {objective.evaluations} points tried within the bounds is feasible. "
         f"At the start, {point_text(objective.named(start))}: {failure.detail}"
     )
-    failure.args = (failure.detail,)
     failure.hint = failure.hint or "Give each free parameter a 'start' at which the model can be solved."
     raise failure
 

@@ -16,6 +16,8 @@ from saddlepath.numerics.climbing import curvature
 # The posterior is flat in a direction whose curvature is below this share of its parameters' own, or in which
 # it falls by less than this over a change that counts as large.
 _FLAT = 1e-4
+# Along a ridge that is narrower than this, the usual differences are too coarse, and are taken again.
+_NARROW, _FINE = 5e-3, 0.003
 # Two points are different modes if the posterior between them dips by this much.
 _DIP = 0.005
 _MOST_MODES, _SLICE = 5, 21
@@ -36,6 +38,8 @@ def highest_mode(
     posterior: Posterior, searches: Sequence[Found], rng: np.random.Generator
 ) -> tuple[Found, Mode]:
     parameters = posterior.parameters
+    # Beside a bound where a prior's density is infinite, the posterior rises without end and has no mode.
+    searches = [found for found in searches if not parameters.at_poles(found.point.x)] or searches
     best, *rest = sorted(searches, key=lambda found: -found.climb.value)
     if searches[0].climb.value > best.climb.value - 1e-4:
         best, rest = searches[0], [found for found in [best, *rest] if found is not searches[0]]
@@ -53,6 +57,8 @@ def highest_mode(
 
     sizes = parameters.sizes[inner]
     found = curvature(log_posterior, point.x[inner], point.log_posterior, sizes)
+    if _least_curvature(found.matrix, sizes) < _NARROW:
+        found = curvature(log_posterior, point.x[inner], point.log_posterior, sizes, _FINE)
     names = list(compress(parameters.names, inner))
     at_bound |= dict.fromkeys(compress(names, ~found.free), "edge")
     covariance, flat, log_det = _inverse(found.matrix[np.ix_(found.free, found.free)], sizes[found.free])
@@ -74,6 +80,15 @@ def highest_mode(
         *_flat_notices(list(compress(free, flat)), unmoved),
         *_other_notices(posterior, point, others, std),
     ]
+    if poles := [each.name for each in parameters.each if each.poles]:
+        at_pole = parameters.at_poles(point.x)
+        message = f"The prior's density is infinite at a bound of {listing(poles)}. "
+        message += (
+            "Every search ended there, so the log posterior has no maximum, and its value here means nothing."
+            if at_pole
+            else "This mode is the highest away from that bound."
+        )
+        notices.append(Notice("prior_unbounded", message))
     if left > 0.01 and "edge" not in at_bound.values():
         message = (
             f"The search stalled where the log posterior may still rise by {left:.2g}. Try more 'starts'."
@@ -104,9 +119,19 @@ def _on_bounds(posterior: Posterior, point: Point) -> tuple[Point, dict[str, str
     return point, at_bound
 
 
+def _scale(matrix: Array, sizes: Array) -> Array:
+    found: Array = np.sqrt(np.maximum(matrix.diagonal(), sizes**-2))
+    return found
+
+
+def _least_curvature(matrix: Array, sizes: Array) -> float:
+    scale = _scale(matrix, sizes)
+    return float(np.linalg.eigvalsh(matrix / scale / scale[:, None]).min(initial=1))
+
+
 def _inverse(matrix: Array, sizes: Array) -> tuple[Array, Array, float]:
     """The inverse over the curved directions, the parameters of the others, and the log determinant."""
-    scale = np.sqrt(np.maximum(matrix.diagonal(), sizes**-2))
+    scale = _scale(matrix, sizes)
     values, vectors = np.linalg.eigh(matrix / scale / scale[:, None])
     curved = values > _FLAT
     flat = np.square(vectors[:, ~curved]).sum(axis=1) > 1e-3
@@ -156,7 +181,11 @@ def _bound_notices(at_bound: dict[str, str]) -> list[Notice]:
         notices.append(Notice("at_bound", f"The mode has {listing(bounds)}. {rest}"))
     if edges := [name for name, side in at_bound.items() if side == "edge"]:
         message = f"At the mode, a slight change in {listing(edges)} leaves the model without a likelihood, "
-        notices.append(Notice("at_bound", f"{message}as where its solution ceases to be unique. {rest}"))
+        notices.append(
+            Notice(
+                "at_bound", f"{message}as where its solution ceases to be unique or gains a unit root. {rest}"
+            )
+        )
     return notices
 
 
@@ -169,7 +198,9 @@ def _flat_notices(flat: Sequence[str], unmoved: Sequence[str]) -> list[Notice]:
             "the posterior as it is, so there is no standard error. Fix one, or give it an informative prior."
         )
     if unmoved:
-        messages.append(f"The data say nothing about {listing(unmoved, 20)}: its posterior is its prior.")
+        messages.append(
+            f"The data say nothing about {listing(unmoved, 20)}: there the posterior is the prior."
+        )
     return [Notice("not_identified", message) for message in messages]
 
 

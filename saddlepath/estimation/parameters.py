@@ -40,6 +40,12 @@ class Estimated:
     own: float  # the model's value, or NaN
 
     @property
+    def poles(self) -> list[float]:
+        """The bounds at which the prior's density is infinite."""
+        ends = filter(math.isfinite, (self.lower, self.upper))
+        return [end for end in ends if self.density and self.density(end) == math.inf]
+
+    @property
     def size(self) -> float:
         """A change that counts as large."""
         if self.std < math.inf:
@@ -94,6 +100,10 @@ class Parameters:
         return np.where(
             (x <= self.lower) | (x >= self.upper), self.coordinates(x, _INSIDE), self.coordinates(x)
         )
+
+    def at_poles(self, x: Array) -> bool:
+        pairs = zip(self.each, x.tolist(), strict=True)
+        return any(abs(value - pole) < 1e-6 * each.size for each, value in pairs for pole in each.poles)
 
     def ends_for_sampling(self, mode: Array, std: Array) -> list[list[float | None]]:
         """Bounds that leave the coordinates nearly normal.
@@ -173,6 +183,11 @@ def parameters_of(model: Model, options: Options) -> tuple[Parameters, dict[str,
     return Parameters(estimated), passed, [Notice("start_from_parameters", message)] * bool(restarted)
 
 
+_TAKES: dict[str | None, set[str]] = {
+    None: set(),
+    "normal": {"mean", "std"},
+    **dict.fromkeys(("beta", "uniform"), {"mean", "std", "third", "fourth"}),  # noqa: RUF024
+}
 _Given = dict[str, tuple[str | None, dict[str, float]]]
 
 
@@ -181,21 +196,20 @@ def _requested(description: Description, priors: Options) -> _Given:
     for name, prior in priors.items():
         if pair := correlated(name):
             known = description.declared if pair[0] in description.declared else description.shocks
-            positions(pair, known, "shock", f"priors.{name}")
+            kind = "variable" if known is not description.shocks else "shock"
+            positions(pair, known, kind, f"priors.{name}")
+            if pair[0] == pair[1] or meaning(name) in map(meaning, given):
+                detail = f"Give the correlation of two different names once; see '{name}'."
+                raise InvalidRequest(detail, place=Place(field="priors"))
         else:
             positions([name], description.sites, "parameter", "priors")
         fields = {field: float(value) for field, value in prior.items() if field != "shape"}
         shape, place = prior.get("shape"), Place(field=f"priors.{name}")
-        idle = (
-            {"mean", "std", "third", "fourth"}
-            if not shape
-            else {"third", "fourth"}
-            if shape == "normal"
-            else set()
-        )
-        idle |= set() if shape in ("beta", "uniform") else {"fourth"}
+        idle = {"mean", "std", "third", "fourth"} - _TAKES.get(shape, {"mean", "std", "third"})
+        if shape == "uniform" and fields.keys() >= {"lower", "upper"}:
+            idle |= {"mean", "std"}
         if named := sorted(idle & fields.keys()):
-            kind = f"a {shape} prior" if shape else "maximum likelihood, which has no 'shape'"
+            kind = f"this {shape} prior" if shape else "maximum likelihood, which has no 'shape'"
             raise InvalidRequest(f"'{named[0]}' of {name} does not go with {kind}.", place=place)
         given[name] = shape, fields
     return given
@@ -227,13 +241,13 @@ def _estimated(
         kind = InvalidRequest if asked else InvalidModel
         raise kind(f"There is no such {shape} prior for {name}: {error}.", place=Place(field=field)) from None
     lower, upper = fields.get("lower", -math.inf), fields.get("upper", math.inf)
-    if shape == "normal":  # Dynare's third and fourth parameters cut a normal off
+    if shape not in ("beta", "uniform"):  # a third or fourth parameter that is no support cuts the prior off
         lower, upper = max(lower, fields.get("third", lower)), min(upper, fields.get("fourth", upper))
     if prior:
         lower, upper = max(lower, prior.lower), min(upper, prior.upper)
     if correlated(name):
         lower, upper = max(lower, -1), min(upper, 1)
-    elif name == std_name(name.split()[-1]):
+    elif name.startswith(std_name("")):
         lower = max(lower, 0)
     try:
         check_bounds(lower, upper, fields.get("start"), field)
@@ -266,3 +280,14 @@ def derived_from(description: Description, names: Sequence[str]) -> list[str]:
     used = graph.reachable([*needed_values(description).values(), *description.closed_form.values()])
     assigned = {graph.nodes[index][2] for index in used if graph.nodes[index][0] == "assigned"}
     return [name for name, node in candidates.items() if node in moving and (name, sites[name]) in assigned]
+
+
+def correlations_at(description: Description, overrides: Mapping[str, float]) -> dict[str, float]:
+    """Those that the file gives, of shocks and of measurement errors, by the names that a request sets."""
+    measurement, found = description.measurement, {}
+    deviations = {**description.deviations, **measurement.deviations}
+    sited = {name: value for name, value in overrides.items() if name in description.sites}
+    for (one, other), node in {**description.covariances, **measurement.covariances}.items():
+        covariance, *both = description.evaluate([node, deviations[one], deviations[other]], sited)
+        found[f"corr {one} {other}"] = covariance / scale if (scale := abs(math.prod(both))) else 0.0
+    return found

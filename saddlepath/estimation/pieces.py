@@ -225,8 +225,7 @@ def join(results: Sequence[Result]) -> tuple[Result, list[Notice]]:
     result, notices = dict(mode["described"]), [Notice(**notice) for notice in mode["notices"]]
     if segments := [each for each in results if each["kind"] == "segment"]:
         result["posterior"], more = _sampled(mode, segments)
-        chains = [each["counts"] for each in results if each["kind"] == "segment"]
-        notices += [*more, *_failure_notices(chains)]
+        notices += [*more, *_failure_notices([each["counts"] for each in segments])]
     result["evaluations"] = sum(each["counts"]["evaluations"] for each in results)
     return result | {"failures": dict(failures.most_common())}, notices
 

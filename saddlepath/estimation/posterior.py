@@ -2,18 +2,20 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from saddlepath.data.table import DataTable
 from saddlepath.errors import InvalidModel, Notice, SaddlepathError, listing
-from saddlepath.estimation.parameters import Parameters, derived_from, parameters_of
+from saddlepath.estimation.parameters import Parameters, correlations_at, derived_from, parameters_of
+from saddlepath.estimation.priors import value_in_force
 from saddlepath.forecasting.checks import accuracy_notices, scale_notices
 from saddlepath.forecasting.economy import Economy, Options, economy_of
 from saddlepath.forecasting.sample import sample_of, unchecked_sample
 from saddlepath.forecasting.window import Window, presample_of, window_of
+from saddlepath.model.description import meaning, std_name
 from saddlepath.model.model import Model, Setting
 from saddlepath.model.values import unrun_failure
 from saddlepath.numerics import Array
@@ -98,18 +100,55 @@ class Posterior:
         self.parameters, self.fixed, self.notices = parameters_of(model, options)
         self.model, self.likelihood = model, Likelihood(model, table, options)
         self.derived = [n for n in derived_from(description, self.parameters.names) if n not in self.fixed]
+        self.derived += self._derived_correlations()
         if self.derived:
             self._apply_rule(options["derived"])
+        self.notices += self._unlike_dynare()
         self._ends: list[list[float | None]] = []
         self.evaluations, self.failures = 0, Counter[str]()
         self.last_failure: SaddlepathError | None = None
-        # What the first good point had. A likelihood with more or fewer diffuse periods is not comparable.
+        # How many the first search starts with. A likelihood with another number is not comparable.
         self.unit_roots: int | None = None
         self.steady_state: Array | None = None  # from which Newton's steps start
 
     @property
     def window(self) -> Window:
         return self.likelihood.window
+
+    def _derived_correlations(self) -> list[str]:
+        """Those of the file's correlations that differ between two values of the estimated parameters."""
+        description, parameters = self.model.description, self.parameters
+        if not description.covariances and not description.measurement.covariances:
+            return []
+        points = (parameters.values(parameters.quantiles(share)).tolist() for share in (0.35, 0.6))
+        one, other = (
+            correlations_at(description, self.fixed | dict(zip(parameters.names, x, strict=True)))
+            for x in points
+        )
+        given = set(map(meaning, [*parameters.names, *self.fixed]))
+        return [name for name in one if abs(one[name] - other[name]) > 1e-12 and meaning(name) not in given]
+
+    def _unlike_dynare(self) -> Iterator[Notice]:
+        description, names = self.model.description, self.parameters.names
+        moving = {*names, *(name for name in self.derived if name not in self.fixed)}
+        pairs = [
+            f"{one} with {other}"
+            for one, other in description.measurement.written_covariances
+            if moving & {std_name(one), std_name(other)}
+            and meaning(f"corr {one} {other}") not in map(meaning, names)
+        ]
+        if pairs:
+            message = (
+                f"The file gives the covariance of {listing(pairs)}, and a standard deviation in it is "
+                "estimated. The correlation is held here, whereas Dynare holds the covariance."
+            )
+            yield Notice("correlation_held", message)
+        if pinned := [name for name in names if name in description.set_by_closed_form]:
+            message = (
+                f"steady_state_model sets {listing(pinned)}, which is estimated. The estimate replaces that "
+                "value here, whereas in Dynare it has no effect."
+            )
+            yield Notice("closed_form_replaced", message)
 
     def _apply_rule(self, rule: str) -> None:
         names = listing(self.derived, 20)
@@ -122,7 +161,10 @@ class Posterior:
             self.notices.append(Notice("derived_recomputed", message))
             return
         sites = self.model.description.sites
-        values = self.model.own_values(self.derived, {n: v for n, v in self.fixed.items() if n in sites})
+        sited = [name for name in self.derived if name in sites]
+        values = self.model.own_values(sited, {n: v for n, v in self.fixed.items() if n in sites})
+        own = correlations_at(self.model.description, self.fixed)
+        values |= {name: own[name] for name in self.derived if name not in sites}
         if unset := [name for name, value in values.items() if not math.isfinite(value)]:
             detail = (
                 f"{listing(unset)} cannot be held fixed, since the file gives it no value before estimating."
@@ -140,9 +182,7 @@ class Posterior:
         ]
 
     def row(self, point: Point) -> Array:
-        following = [name for name in self.derived if name not in self.fixed]
-        named = point.setting.named_parameters() if following else {}
-        derived = [named[name] if name in named else abs(point.setting.value_of(name)) for name in following]
+        derived = [value_in_force(point.setting, name) for name in self.derived if name not in self.fixed]
         return np.concatenate((point.x, derived, list(self.fixed.values())))
 
     def setting(self, x: Array) -> Setting:

@@ -123,7 +123,7 @@ def log_prior(setting: Setting) -> tuple[float | None, list[Notice]]:
     priors = {name: prior for name, prior in description.measurement.priors.items() if prior.shape}
     for name, prior in priors.items():
         try:
-            given, value = evaluated(description, prior, setting.overrides), _value_in_force(setting, name)
+            given, value = evaluated(description, prior, setting.overrides), value_in_force(setting, name)
             found = density(prior.shape or "", given)(value)
         except (ValueError, OverflowError) as error:
             return None, [Notice("prior_skipped", f"There is no log_prior, since for {name} {error}.")]
@@ -149,13 +149,13 @@ def evaluated(description: Description, prior: Prior, overrides: Mapping[str, fl
     return {field: value for field, value in zip(fields, values, strict=True) if not math.isnan(value)}
 
 
-def _value_in_force(setting: Setting, name: str) -> float:
+def value_in_force(setting: Setting, name: str) -> float:
     if pair := correlated(name):
         given = {frozenset(correlated(key) or ()): value for key, value in setting.correlations.items()}
         scale = math.prod(abs(setting.value_of(std_name(each))) for each in pair)
         own = setting.value_of(covariance_name((min(pair), max(pair)))) / scale if scale else 0.0
         return given.get(frozenset(pair), own)
-    if name == std_name(name.split()[-1]):
+    if name.startswith(std_name("")):
         return abs(setting.value_of(name))
     if math.isnan(value := setting.named_parameters().get(name, math.nan)):
         raise ValueError("the model has no value")

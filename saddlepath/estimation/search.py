@@ -96,6 +96,8 @@ def later_search(
         halves = np.random.default_rng([seed, 0, (number - 1) // 4]).permutation(len(parameters)) % 2
         is_kept = (halves == number // 2 % 2) & (len(parameters) > _FEW)
         point = _first_good(posterior, rng, np.where(is_kept, parameters.values(first.point), np.nan))
+    if parameters.at_poles(parameters.values(first.point)):
+        first = first._replace(value=-math.inf)  # its height is no measure of another mode's
     return point and _search(posterior, point, rng, first, held, progress)
 
 
@@ -219,7 +221,23 @@ def _first_start(posterior: Posterior, rng: np.random.Generator) -> Point:
     if not (point := point or _first_good(posterior, rng)):
         raise _nowhere(posterior, given)
     posterior.likelihood.checked(point.setting)  # a fault of the data shows now, and not after the search
+    point = _off_unit_roots(posterior, point, rng)
     posterior.steady_state = point.steady.values
+    return point
+
+
+def _off_unit_roots(posterior: Posterior, point: Point, rng: np.random.Generator) -> Point:
+    """A start such as rho = 1 has a unit root that the points around it lack, and would hold the search."""
+    parameters, count = posterior.parameters, len(posterior.parameters)
+    for signs in [-np.ones(count), np.ones(count), *rng.choice([-1.0, 1.0], (6, count))]:
+        if not (fewest := posterior.unit_roots):
+            break
+        x, posterior.unit_roots = point.x + 0.05 * signs * parameters.sizes, None
+        moved = posterior.at(np.where((parameters.lower < x) & (x < parameters.upper), x, point.x), point)
+        if moved and (posterior.unit_roots or 0) < fewest:
+            point = moved
+        else:
+            posterior.unit_roots = fewest
     return point
 
 
@@ -251,5 +269,4 @@ def _nowhere(posterior: Posterior, start: Array) -> SaddlepathError:
     error.detail += (
         f" That is at the start values, and no other point that was tried has a likelihood ({causes})."
     )
-    error.args = (error.detail,)
     return error

@@ -151,6 +151,7 @@ class Measurement:
     observed: Sequence[str] = ()
     deviations: Mapping[str, int] = field(default_factory=dict)
     covariances: Mapping[tuple[str, str], int] = field(default_factory=dict)
+    written_covariances: Sequence[tuple[str, str]] = ()  # of shocks too: those not given as correlations
     trends: Mapping[str, int] = field(default_factory=dict)  # the slope of each
     groups: Mapping[str, Mapping[str, Sequence[str]]] = field(default_factory=dict)  # by shock_groups block
     priors: Mapping[str, Prior] = field(default_factory=dict)

@@ -160,14 +160,14 @@ class Curvature(NamedTuple):
     free: Array
 
 
-def second_differences(f: Function, point: Array, value: float, sizes: Array) -> tuple[Array, Array, Array]:
+def _second_differences(f: Function, point: Array, value: float, sizes: Array, share: float) -> Array:
     """For each coordinate, a step that suits its curvature, and the values that far ahead and behind.
 
     `sizes` are changes that count as large. The step is zero where there is no value beside the point.
     """
     found = np.zeros((3, len(point)))
     for index, size in enumerate(sizes.tolist()):
-        step, longest = 0.1 * _SECOND * size, 10 * _SECOND * size
+        step, longest = 0.1 * share * size, 10 * share * size
         for _ in range(8):
             move = step * np.eye(1, len(point), index)[0]
             ahead, behind = f(point + move), f(point - move)
@@ -178,16 +178,16 @@ def second_differences(f: Function, point: Array, value: float, sizes: Array) ->
                 step = longest = step / 8
                 continue
             found[:, index] = step, ahead, behind
-            better = min(step * _SECOND / math.sqrt(fall), longest) if fall else longest
+            better = min(step * share / math.sqrt(fall), longest) if fall else longest
             if 0.5 < better / step < 2:
                 break
             step = better
-    return found[0], found[1], found[2]
+    return found
 
 
-def curvature(f: Function, point: Array, value: float, sizes: Array) -> Curvature:
+def curvature(f: Function, point: Array, value: float, sizes: Array, share: float = _SECOND) -> Curvature:
     """By central differences, from n (n + 1) values and a few that choose the steps."""
-    steps, ahead, behind = second_differences(f, point, value, sizes)
+    steps, ahead, behind = _second_differences(f, point, value, sizes, share)
     free, moves = steps > 0, np.diag(steps)
     falls = np.diag(2 * value - ahead - behind)
     for first, second in np.argwhere(np.triu(np.outer(free, free), 1)).tolist():

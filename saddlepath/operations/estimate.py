@@ -22,6 +22,9 @@ def estimate(work: Work) -> Result:
     model = for_data(work.model())
     options, notices = options_for_estimating(work.request, model.description)
     require_data(options)
+    if "file_draws" in options and "method" not in options and not plan.is_sampled(options):
+        message = f"The file asks for {options['file_draws'][:20]} draws, and this answer is only the mode. "
+        notices.append(Notice("option_skipped", message + "To sample, give 'draws'."))
     posterior = Posterior(model, work.table(options["data"]), options)
 
     def run(piece: Work) -> Result:

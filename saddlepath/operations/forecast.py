@@ -201,7 +201,6 @@ def _about_previous_round() -> Iterator[list[Notice]]:
     except SaddlepathError as error:
         if not (error.place.field or "").startswith("previous") or "previous" not in error.detail:
             error.detail = f"In the previous round: {error.detail}"
-            error.args = (error.detail,)
         raise
     notices[:] = [Notice(notice.code, f"In the previous round: {notice.message}") for notice in notices]
 

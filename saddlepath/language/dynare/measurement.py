@@ -5,6 +5,7 @@ An override replaces the last assignment before that point.
 """
 
 import difflib
+import itertools
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -44,6 +45,7 @@ _FLAGS = ("prefilter", "loglinear", "logdata", "diffuse_filter", "heteroskedasti
 _TEXTS = {"datafile": "file", "xls_sheet": "sheet", "xls_range": "range"}
 # These would change the numbers. The many others steer only Dynare's own search, sampler and output.
 _UNAPPLIED = ("parameter_set", "endogenous_prior")
+_FAINT_CUT = 1e-6  # Dynare cuts 1e-10 off each end of a prior by default
 _VARIANCE = "Harvey_scale_factor"
 
 
@@ -95,6 +97,7 @@ class _Reader:
             description.measurement,
             observed=self._observed,
             covariances=errors.following(description.measurement.deviations),
+            written_covariances=[*space.covariance.written_covariances, *errors.written_covariances],
             trends=trends,
             groups=self._groups,
             priors=self._priors.now() if self._priors else {},
@@ -114,6 +117,10 @@ class _Reader:
             self._script.execute(statement)
         if word in _BLOCKS:
             self._block(statement)
+        elif any(a.text == "." and b.text == "prior" for a, b in itertools.pairwise(statement.tokens[:9])):
+            self._skip_priors(
+                space.place.line, "Priors are read only from estimated_params, not from '.prior'."
+            )
         if word in self._ends:
             self._last = statement
         elif word in RUNS:
@@ -144,8 +151,11 @@ class _Reader:
                     raise undecided(space.uncertain, word)
                 self._priors.read(word, cursor)
             except (InvalidModel, Unsupported) as error:
-                self._priors, line = None, error.place.line or space.place.line
-                space.warn("prior_skipped", f"There is no log_prior. On line {line}: {error.detail}")
+                self._skip_priors(error.place.line or space.place.line, error.detail)
+
+    def _skip_priors(self, line: int | None, reason: str) -> None:
+        self._priors = None
+        self._space.warn("prior_skipped", f"There is no log_prior. On line {line}: {reason}")
 
     def _shock_groups(self, cursor: Cursor) -> None:
         name = option.text if (option := header(cursor).get("name")) else "default"
@@ -196,6 +206,7 @@ class _Reader:
             field: options[name].text if name in options else space.names.get(f"options_.{name}")
             for name, field in _TEXTS.items()
         }
+        replications = options["mh_replic"].text if "mh_replic" in options else None
         first, count = number("first_obs", "first") or 1, number("nobs", "last")
         fields: dict[str, Any] = {
             "data": {key: text for key, text in texts.items() if text and isinstance(text, str)} or None,
@@ -206,6 +217,7 @@ class _Reader:
             "log_linear": bool(number("loglinear", "log_linear")),
             "data_in_logs": bool(number("logdata", "data_in_logs")),
             "periods": number("forecast", "periods") or None,
+            "file_draws": replications if replications != "0" else None,
         }
         if fields["data"] and "file" not in fields["data"]:
             fields["data"] = None
@@ -224,6 +236,8 @@ class _Reader:
             message = f"The mode_file on line {space.place.line} is not read: the parameters have the file's "
             notices.append(Notice("option_skipped", message + "values and the request's."))
         unapplied = [name for name in _UNAPPLIED if name in options and options[name].text != "calibration"]
+        cut = options["prior_trunc"].value if "prior_trunc" in options else ()
+        unapplied += ["prior_trunc" for token in cut if token.kind == "number" and token.value > _FAINT_CUT]
         applied = (*_WHOLE, *_FLAGS, *_TEXTS)
         unapplied += [
             n for n in options if n not in applied and difflib.get_close_matches(n, applied, 1, 0.85)

@@ -56,6 +56,12 @@ class Covariance:
         self.set_entry(first, second, self._times(value, self.deviation(first), self.deviation(second)))
         self._correlations[_pair(first, second)] = value
 
+    @property
+    def written_covariances(self) -> list[Pair]:
+        """The pairs that are given by a covariance, and not by a correlation."""
+        pairs = self._covariances.items()
+        return [pair for pair, value in pairs if pair not in self._correlations and value != self._graph.zero]
+
     def following(self, deviations: Mapping[str, int]) -> dict[Pair, int]:
         """The covariances that keep the correlations when a request overrides these deviations."""
         graph, scaled = self._graph, {}

@@ -103,7 +103,7 @@ def test_parameters_that_the_data_do_not_identify_are_named():
     held = estimate(
         model("y = a + 0*idle + e", a=1, idle=1), {"y": 1 + NOISE}, priors={"a": prior, "idle": prior}
     )
-    assert held["mode"]["unidentified"] == ["idle"] and "its prior" in warnings(held)["not_identified"]
+    assert held["mode"]["unidentified"] == ["idle"] and "is the prior" in warnings(held)["not_identified"]
 
 
 DERIVED = """var y; varexo e; parameters half mu size local unused;
@@ -187,3 +187,61 @@ def test_what_cannot_be_estimated_is_refused_with_the_cause(ending, fields, kind
     data = columns("nk.csv")
     with pytest.raises(kind, match=message):
         estimate(text("nk.mod") + ending, data | {"p": data["dy"]}, **fields)
+
+
+@pytest.mark.parametrize("prior", [{}, {"lower": 0, "upper": 1, "start": 0.99999999}])
+def test_a_start_with_a_unit_root_does_not_hold_the_search(prior):
+    def mode(rho, prior):
+        own = model("y = rho*y(-1) + e", rho=rho)
+        return estimate(own, {"y": NOISE + np.roll(NOISE, 1)}, priors={"rho": prior}, starts=1)["mode"]
+
+    assert mode(1, prior)["parameters"] == pytest.approx(mode(0.5, {})["parameters"], abs=1e-3)
+
+
+def test_a_prior_that_is_infinite_at_a_bound_does_not_hide_the_mode():
+    y, prior = 0.5 + NOISE - NOISE.mean(), {"shape": "gamma", "mean": 0.2, "std": 0.4}
+    for start in (0.5, 1e-4):
+        result = estimate(model("y = a + e", a=0), {"y": y}, priors={"a": prior | {"start": start}})
+        # The log posterior's slope is 50 (0.5 - a) - 0.75 / a - 1.25.
+        assert result["mode"]["parameters"]["a"] == pytest.approx(
+            np.roots([50, -23.75, 0.75]).max(), abs=1e-3
+        )
+        assert "highest away from that bound" in warnings(result)["prior_unbounded"]
+
+
+PAIR = "var y x; varexo e u; parameters s; s = 0.5; model; y = e; x = u; end; shocks; var e = 1; var u = 1;"
+BOTH = {"y": NOISE, "x": np.roll(NOISE, 1)}
+
+
+def test_a_derived_correlation_follows_the_rule_too():
+    mod, priors = f"{PAIR} corr e, u = s; end;", {"s": {"shape": "normal", "mean": 0.1, "std": 0.3}}
+    following = estimate(mod, BOTH, priors=priors, starts=1)
+    assert following["derived"] == ["corr e u"] and "corr e u" in warnings(following)["derived_recomputed"]
+    held = estimate(mod, BOTH, priors=priors, starts=1, derived="fixed")
+    assert held["parameters"] == {"corr e u": 0.5} and held["mode"]["unidentified"] == ["s"]
+
+
+@pytest.mark.parametrize(
+    ("ending", "name", "code"),
+    [
+        ("var e, u = 0.1; end;", "stderr e", "correlation_held"),
+        ("end; steady_state_model; s = 2; y = 0; x = 0; end;", "s", "closed_form_replaced"),
+        ("end; estimation(mh_replic=2000);", "stderr e", "option_skipped"),
+        ("end; estimation(prior_trunc=0.2);", "stderr e", "option_skipped"),
+    ],
+)
+def test_what_dynare_would_do_otherwise_is_named(ending, name, code):
+    priors = {name: {"lower": 0.1, "upper": 3}}
+    assert code in warnings(estimate(PAIR + ending, BOTH, priors=priors, starts=1, as_in_file=True))
+    plain = estimate(PAIR + "corr e, u = 0.1; end;", BOTH, priors=priors, starts=1, as_in_file=True)
+    assert code not in warnings(plain)
+
+
+def test_a_narrow_curved_ridge_is_not_taken_for_a_flat_one():
+    wide = {"shape": "normal", "mean": 1.5, "std": 0.5}
+    y = 2 + 0.15 * (NOISE - NOISE.mean())
+    mode = estimate(model("y = a*b + 0.15*e", a=1, b=1), {"y": y}, priors={"a": wide, "b": wide})["mode"]
+    a, weight = mode["parameters"]["a"], 50 / 0.15**2
+    cross = weight * (2 * a * a - 2)
+    precision = [[weight * a * a + 4, cross], [cross, weight * a * a + 4]]
+    assert mode["std"]["a"] == pytest.approx(np.sqrt(np.linalg.inv(precision)[0, 0]), rel=0.05)
