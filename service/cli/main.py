@@ -7,7 +7,8 @@ from typing import Annotated
 
 import typer
 
-from service.cli import operations, operator, stored
+from service.cli import operator, stored
+from service.cli.commands import operations
 from workers import ONE_THREAD
 
 app = typer.Typer(

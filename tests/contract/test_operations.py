@@ -10,7 +10,7 @@ import pytest
 from saddlepath import Client
 from saddlepath.operations import NAMES, operation_named
 from schemas.operations import OPERATIONS
-from service.cli.operations import commands
+from service.cli.commands.operations import commands
 from tests.contract.calls import EXAMPLES, ROOT, model, send
 from tests.manual import shell_environment
 from tests.serving import start_service
