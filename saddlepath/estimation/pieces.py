@@ -112,7 +112,7 @@ class Piece:
             return {"state": state, "rows": _packed(rows[:done]), "counts": self.posterior.counts()}
 
         for state, block in chain.sample(state, len(rows) - done):  # noqa: B020, B007
-            ratios = block.values - fit.log_density(block.coordinates)
+            ratios = chain.log_ratios(fit, block.coordinates, block.values)
             rows[done : (done := done + len(ratios))] = np.column_stack((block.rows, ratios))
             self.progress(done / len(rows))
             self.save(saved_state)

@@ -6,8 +6,11 @@ Most proposals are autoregressive around a fitted Student t distribution, with m
 
 This is the t-preconditioned Crank-Nicolson proposal. It leaves that t unchanged, so only the posterior's
 departure from it is accepted or rejected. Near a normal posterior b is 1 and the draws are independent; far
-from one, b falls and this is a random walk. The other proposals are a plain random walk and, where there are
-several modes, a jump that carries u from beside one to the same place beside another.
+from one, b falls and this is a random walk. The other proposals are a plain random walk.
+
+With several modes, the chain's state is a mode j and a point u beside the first one, which an affine map
+carries to the same place beside j. Each mode has a share of the posterior at every point, and the shares add
+up to 1, so the carried points are draws of the posterior. A jump changes j alone, and one t serves all modes.
 
 After the warm-up nothing adapts. Random numbers depend on the seed, the chain and the step alone, so a chain
 gives the same draws wherever it is cut and resumed.
@@ -29,7 +32,7 @@ from saddlepath.numerics.climbing import bfgs, curvature
 State = dict[str, Any]  # plain JSON data
 
 BLOCK = 25  # steps, between which a chain may be cut
-_WALKS, _JUMPS, _RANGE = 0.15, 0.1, 0.1
+_WALKS, _JUMPS, _RANGE = 0.15, 0.2, 0.1
 _ACCEPTANCE = 0.4
 # The shares of the warm-up after which the proposal is fitted again to the draws so far, from the first on.
 _FITS = (0.1, 0.25, 0.45, 0.7, 0.9)
@@ -87,6 +90,38 @@ def approximations(posterior: Posterior, modes: Sequence[Found], std: Array) -> 
     return found
 
 
+class Modes:
+    """The maps from the first mode's normal to each one's, and each mode's share of the posterior."""
+
+    def __init__(self, modes: Sequence[Mapping[str, Any]]) -> None:
+        self._each = [Normal.of(mode) for mode in modes]
+        first, self._maps = self._each[0], []
+        for mode in self._each:
+            # The symmetric root turns the points least, so that what the modes have in common stays in place.
+            left, values, _ = np.linalg.svd(first.whitener @ mode.root)
+            self._maps.append(first.root @ (left * values) @ left.T @ first.whitener)
+
+    def __len__(self) -> int:
+        return len(self._each)
+
+    def carried(self, mode: int, u: Array) -> Array:
+        found: Array = self._each[mode].mean + self._maps[mode].dot(u - self._each[0].mean) if mode else u
+        return found
+
+    def log_weights(self, carried: Array) -> Array:
+        """For each mode, the log of its share at this point, and of the volume that its map gives a point."""
+        size, freedom = len(carried), _freedom(len(carried))
+        sizes = np.array([mode.log_size for mode in self._each])
+        distances = np.array([np.square(mode.whitener.dot(carried - mode.mean)).sum() for mode in self._each])
+        logs = -(size + freedom) / 2 * np.log(freedom + distances) - sizes
+        found: Array = logs - np.logaddexp.reduce(logs) + sizes - sizes[0]
+        return found
+
+
+def _freedom(parameters: int) -> float:
+    return max(6.0, parameters / 3)
+
+
 def warm_up_steps(parameters: int) -> int:
     return BLOCK * math.ceil((1500 + 200 * parameters) / BLOCK)
 
@@ -95,22 +130,18 @@ class Chain:
     def __init__(
         self, posterior: Posterior, modes: Sequence[Mapping[str, Any]], seed: int, number: int
     ) -> None:
-        self._posterior, self._modes, self._seed = (
-            posterior,
-            [Normal.of(mode) for mode in modes],
-            (seed, 1, number),
-        )
+        self._posterior, self._seed = posterior, (seed, 1, number)
+        self._modes, self._first, self._own_mode = Modes(modes), modes[0], number % len(modes)
         self._size = len(posterior.parameters)
-        self._freedom = max(6.0, self._size / 3)
-        self._first = modes[number % len(modes)]
 
     def started(self) -> State:
         """Further from its mode than a draw would be, so that chains which do not mix are seen to differ."""
         around, rng = Normal.of(self._first), np.random.default_rng([*self._seed, 0])
         for spread in 1.5 * 0.9 ** np.arange(200):
             u = around.mean + spread * around.root @ rng.standard_normal(self._size)
-            if found := self._at(u):
+            if found := self._at(self._own_mode, u):
                 place = {
+                    "mode": self._own_mode,
                     "u": u.tolist(),
                     "value": found[0],
                     "row": found[1].tolist(),
@@ -127,12 +158,14 @@ class Chain:
                 }
         raise NotConverged("No point near the mode has a likelihood, so a chain cannot start there.")
 
-    def _at(self, u: Array) -> tuple[float, Array] | None:
-        """The log density of the coordinates, and the row of the table of draws."""
-        parameters = self._posterior.parameters
+    def _at(self, mode: int, u: Array) -> tuple[float, Array] | None:
+        """The log density of the chain's state, and the row of the table of draws."""
+        parameters, u = self._posterior.parameters, self._modes.carried(mode, u)
         if not (point := self._posterior.at(parameters.values(u))):
             return None
-        return point.log_posterior + float(parameters.log_slopes(u).sum()), self._posterior.row(point)
+        value = point.log_posterior + float(parameters.log_slopes(u).sum())
+        weight = float(self._modes.log_weights(u)[mode]) if len(self._modes) > 1 else 0.0
+        return value + weight, self._posterior.row(point)
 
     def warm_up(self, state: State) -> Iterator[State]:
         """The state after each block."""
@@ -179,11 +212,15 @@ class Chain:
 
     def _block(self, state: State, fit: Normal, rate: float, steps: int = BLOCK) -> tuple[State, "Block"]:
         """`rate` is how fast the proposals' sizes adapt."""
-        rng, size, freedom = np.random.default_rng([*self._seed, 1, state["step"]]), self._size, self._freedom
+        rng, size, freedom = (
+            np.random.default_rng([*self._seed, 1, state["step"]]),
+            self._size,
+            _freedom(self._size),
+        )
         normals = rng.standard_normal((steps, size)) @ fit.root.T
         kinds, thresholds = rng.random(steps).tolist(), (-rng.standard_exponential(steps)).tolist()
         gammas = rng.standard_gamma((size + freedom) / 2, steps).tolist()
-        u, value, row = np.array(state["u"]), state["value"], np.array(state["row"])
+        mode, u, value, row = state["mode"], np.array(state["u"]), state["value"], np.array(state["row"])
         scales, accepted = list(state["scales"]), state["accepted"]
         block = Block(np.empty((steps, size)), np.empty(steps), np.empty((steps, len(row))))
 
@@ -191,11 +228,9 @@ class Chain:
             return float(np.square(fit.whitener.dot(u - fit.mean)).sum())
 
         for step, (normal, kind, threshold) in enumerate(zip(normals, kinds, thresholds, strict=True)):
-            tuned = None
-            if kind > 1 - _JUMPS and len(self._modes) > 1:
-                leaving, reaching = (self._modes[at] for at in rng.choice(len(self._modes), 2, replace=False))
-                proposal = reaching.mean + reaching.root @ (leaving.whitener @ (u - leaving.mean))
-                correction = reaching.log_size - leaving.log_size
+            tuned, reaching = None, mode
+            if kind > 1 - _JUMPS and (count := len(self._modes)) > 1:
+                reaching, proposal, correction = (mode + int(rng.integers(1, count))) % count, u, 0.0
             elif kind < _WALKS:
                 # Steps of many sizes get a chain out of narrow places.
                 tuned, proposal, correction = 1, u + scales[1] * _RANGE ** (kind / _WALKS) * normal, 0.0
@@ -204,25 +239,29 @@ class Chain:
                 width = scales[0] * math.sqrt(before / (2 * gammas[step]))
                 proposal = fit.mean + math.sqrt(1 - scales[0] ** 2) * (u - fit.mean) + width * normal
                 correction = (size + freedom) / 2 * math.log((freedom + distance(proposal)) / before)
-            found = self._at(proposal)
+            found = self._at(reaching, proposal)
             odds = found[0] - value + correction if found else -math.inf
             if found and odds > threshold:
-                u, (value, row), accepted = proposal, found, accepted + 1
+                mode, u, (value, row), accepted = reaching, proposal, found, accepted + 1
             if rate and tuned is not None:
                 scales[tuned] *= math.exp(rate * (math.exp(min(odds, 0.0)) - _ACCEPTANCE))
                 scales[0] = min(scales[0], 1.0)
             block.coordinates[step], block.values[step], block.rows[step] = u, value, row
-        moved = {"u": u.tolist(), "value": value, "row": row.tolist(), "scales": scales, "accepted": accepted}
-        return state | moved | {"step": state["step"] + steps}, block
+        moved = {"u": u.tolist(), "value": value, "row": row.tolist(), "scales": scales}
+        return state | moved | {"mode": mode, "accepted": accepted, "step": state["step"] + steps}, block
+
+    def log_ratios(self, fit: Normal, points: Array, values: Array) -> Array:
+        """log(posterior / g), where g draws a mode by lot and a point from the fitted normal."""
+        found: Array = values - fit.log_density(points) + math.log(len(self._modes))
+        return found
 
     def bridge_draws(self, state: State, count: int) -> list[float | None]:
-        """log(posterior / fitted normal) at draws of that normal, and None where there is no likelihood."""
+        """The `log_ratios` at draws of g, and None where there is no likelihood."""
         fit, rng = Normal.of(state["fit"]), np.random.default_rng([*self._seed, 2, state["step"]])
-        draws = fit.mean + rng.standard_normal((count, self._size)) @ fit.root.T
-        return [
-            found[0] - own if (found := self._at(u)) else None
-            for u, own in zip(draws, fit.log_density(draws).tolist(), strict=True)
-        ]
+        points = fit.mean + rng.standard_normal((count, self._size)) @ fit.root.T
+        found = map(self._at, rng.integers(len(self._modes), size=count).tolist(), points)
+        ratios = self.log_ratios(fit, points, np.array([each[0] if each else np.nan for each in found]))
+        return [ratio if ratio == ratio else None for ratio in ratios.tolist()]
 
 
 class Block(NamedTuple):

@@ -53,7 +53,9 @@ def test_chains_jump_between_modes_in_the_right_proportion():
     result = estimate(model("y = a^2 + e", a=0), {"y": y}, priors=priors, draws=2500)
     kernel = stats.norm.logpdf(y, grid[:, None] ** 2).sum(axis=1) + stats.norm.logpdf(grid, 1, 2)
     share = np.exp(kernel)[grid > 0].sum() / np.exp(kernel).sum()
-    assert (result["draws"] > 0).mean() == pytest.approx(share, abs=0.08)
+    assert (result["draws"] > 0).mean() == pytest.approx(share, abs=0.05)
+    exact = special.logsumexp(kernel, b=grid[1] - grid[0])
+    assert result["posterior"]["log_marginal_density"] == pytest.approx(exact, abs=0.15)
 
 
 def test_a_posterior_that_piles_up_at_a_bound():
