@@ -2,8 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # Many tests wait for other processes. A file's tests stay together, since they share a service.
-# Files go in their own order, since by their number of tests the slowest would come last.
-PARALLEL ?= --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+PARALLEL ?= --numprocesses auto --maxprocesses 4 --dist loadfile
 
 .PHONY: install serve test lint bench lock
 
