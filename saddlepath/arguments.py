@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from saddlepath.data.given import as_request_data, is_reference
-from saddlepath.errors import InvalidRequest, Notice, Place, listing
+from saddlepath.errors import HIGHEST_ORDER, InvalidRequest, Notice, Place, listing
 from saddlepath.estimation.plan import STARTS
 from saddlepath.language import json_model
 from saddlepath.language.json_model import Check, check_known, expected, maybe, number, text
@@ -251,6 +251,14 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
     "estimate": {"starts": STARTS, "seed": 0, "derived": "recompute"},
     "solve": {"method": "auto", "log_linear": False, "linearization": False},
 }
+
+
+_OF_A_SOLVE = {"order": _whole(1, HIGHEST_ORDER), "irf.start": _one_of("mean", "stochastic_steady_state")}
+
+
+def checked_argument(field: str, value: Any) -> Any:
+    """One of `solve`, or of its result's methods, which build no request."""
+    return _OF_A_SOLVE[field](value, field)
 
 
 def checked_request(operation: str, given: Mapping[str, Any]) -> dict[str, Any]:

@@ -186,6 +186,8 @@ class Limits:
     max_data_cells: int = 2_000_000
     max_unpacked_mb: int = 200
     max_model_files: int = 1000
+    memory_limit_mb: int = 4096
 
 
 DEFAULT_LIMITS = Limits()
+HIGHEST_ORDER = 3

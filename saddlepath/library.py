@@ -11,9 +11,13 @@ from typing import Any
 import numpy as np
 import orjson
 
-from saddlepath.arguments import checked_request, unused_indexes
+from saddlepath.arguments import checked_argument, checked_request, unused_indexes
 from saddlepath.encoding import encode
 from saddlepath.errors import InvalidModel, InvalidRequest, Notice, Place, SaddlepathError, listing, warn
+from saddlepath.higher_order.labelled import higher_part
+from saddlepath.higher_order.moments import pruned_moments
+from saddlepath.higher_order.paths import generalised_responses, pruned_simulation
+from saddlepath.higher_order.solver import HigherOrder
 from saddlepath.language import json_model
 from saddlepath.language.on_disk import ModOnDisk
 from saddlepath.language.reader import read_model
@@ -22,8 +26,9 @@ from saddlepath.model.model import Model
 from saddlepath.numerics import Array
 from saddlepath.numerics.lapack import one_blas_thread
 from saddlepath.operations import NAMES, Work, operation_named
-from saddlepath.operations.solve import first_order
+from saddlepath.operations.solve import to_order
 from saddlepath.results import Estimate, Filtered, Forecast, Score, Solution
+from saddlepath.results.solving import HigherTerms
 from saddlepath.solving import Solved
 from saddlepath.statespace.moments import Moments, moments
 from saddlepath.statespace.simulation import Start, impulse_responses, simulate, start_of
@@ -34,16 +39,29 @@ _APPLIED_FIELDS = ("model", "parameters", "log_linear", "steady_state", "from_sc
 
 
 @dataclass(frozen=True)
-class SolvedModel(Solved):
-    """A steady state with its first-order `solution`. Paths are deviations from that steady state."""
+class SolvedModel(Solved, HigherTerms):
+    """A steady state with its first-order `solution`. Paths are deviations from that steady state.
+
+    Above first order, responses are generalised, and moments and simulations are of the pruned system.
+    """
 
     # A fault in histval matters only to a simulation.
     _start: Start | SaddlepathError = field(default_factory=Start, repr=False)
+    _higher: HigherOrder | None = field(default=None, repr=False)
 
-    def irf(self, periods: int = 40, size: str | float = "std") -> dict[str, dict[str, Array]]:
-        """Responses by shock and variable. `size` is "std", "unit" or a number of standard deviations."""
+    def irf(
+        self, periods: int = 40, size: str | float = "std", *, start: str = "mean"
+    ) -> dict[str, dict[str, Array]]:
+        """Responses by shock and variable. `size` is "std", "unit" or a number of standard deviations.
+
+        `start` is "mean" or "stochastic_steady_state", which differ at third order.
+        """
+        start = checked_argument("irf.start", start)
         with one_blas_thread():
-            found = impulse_responses(state_space(self.solution, self.covariance), periods, size)
+            if self._higher:
+                found = generalised_responses(self._higher, periods, size, start=start)
+            else:
+                found = impulse_responses(state_space(self.solution, self.covariance), periods, size)
         warn(found.notices)
         return {
             shock: dict(zip(found.variables, paths, strict=True))
@@ -52,7 +70,10 @@ class SolvedModel(Solved):
 
     def moments(self, lags: int = 5, hp_filter: float | None = None) -> Moments:
         with one_blas_thread():
-            found = moments(state_space(self.solution, self.covariance), lags, hp_filter)
+            if self._higher:
+                found = pruned_moments(self._higher, lags, hp_filter)
+            else:
+                found = moments(state_space(self.solution, self.covariance), lags, hp_filter)
         warn(found.notices)
         return found
 
@@ -61,11 +82,21 @@ class SolvedModel(Solved):
         if isinstance(self._start, SaddlepathError):
             raise self._start
         with one_blas_thread():
-            found = simulate(
-                state_space(self.solution, self.covariance), periods, seed, start=self._start.states
-            )
+            if self._higher:
+                found = pruned_simulation(self._higher, periods, seed, start=self._start.states)
+            else:
+                linear = state_space(self.solution, self.covariance)
+                found = simulate(linear, periods, seed, start=self._start.states)
         warn(self._start.notices)
         return dict(zip(found.variables, found.paths, strict=True))
+
+    def _higher_part(self, name: str) -> Any:
+        if not self._higher:
+            return None
+        with one_blas_thread():
+            part, notices = higher_part(self._higher, name)
+        warn(notices, depth=3)
+        return part
 
 
 @dataclass(frozen=True)
@@ -96,14 +127,19 @@ class LoadedModel:
         return dict(result["steady_state"])
 
     def solve(
-        self, parameters: Mapping[str, float] | None = None, *, log_linear: bool | Sequence[str] | None = None
+        self,
+        parameters: Mapping[str, float] | None = None,
+        *,
+        log_linear: bool | Sequence[str] | None = None,
+        order: int = 1,
     ) -> SolvedModel:
         log_linear = self._request.log_linear if log_linear is None else log_linear
         logged = [log_linear] if isinstance(log_linear, str) else log_linear or False
         request = {"steady_state": vars(self._request.options), "method": "auto", "log_linear": logged}
+        request["order"] = checked_argument("order", order)
         with _explained(self._notices), one_blas_thread():
             setting = self._model.at(self._overrides(parameters))
-            solved = first_order(setting, request)
+            solved, higher = to_order(setting, request)
         notices = [*self._notices, *solved.notices]
         if log_linear is None and setting.model.description.command.log_linear:
             message = "The file's stoch_simul has loglinear, and this solution is in levels: pass log_linear."
@@ -113,7 +149,7 @@ class LoadedModel:
             start: Start | SaddlepathError = start_of(setting, solved)
         except SaddlepathError as error:
             start = error
-        return SolvedModel(**vars(replace(solved, notices=notices)), _start=start)
+        return SolvedModel(**vars(replace(solved, notices=notices)), _start=start, _higher=higher)
 
     def filter(self, data: Any = None, **fields: Any) -> Filtered:
         """Smooths the data, and gives their likelihood.

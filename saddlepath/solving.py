@@ -127,7 +127,7 @@ def kink_notices(description: Description) -> list[Notice]:
     if not description.kinked:
         return []
     labels = listing((equation.label for equation in description.kinked), 3)
-    return [Notice("kink", f"A linear solution ignores the kink or jump in {labels}.")]
+    return [Notice("kink", f"A local solution ignores the kink or jump in {labels}.")]
 
 
 def binding_kinks(setting: Setting, coefficients: Array) -> tuple[str, str] | None:

@@ -4,6 +4,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from saddlepath.errors import HIGHEST_ORDER
 from schemas.models import AnyModel
 from schemas.systems import System
 from schemas.values import (
@@ -43,7 +44,16 @@ ShockSize = Annotated[
     ),
 ]
 
-_KINDS = ("steady_state", "std", "covariance", "correlation", "irf", "log_likelihood")
+_KINDS = (
+    "steady_state",
+    "mean",
+    "risk_correction",
+    "std",
+    "covariance",
+    "correlation",
+    "irf",
+    "log_likelihood",
+)
 _GOES_WITH = {
     "lag": ("covariance", "correlation"),
     "hp_filter": ("std", "covariance", "correlation"),
@@ -51,7 +61,7 @@ _GOES_WITH = {
 }
 
 
-def _logged(value: Any) -> Any:
+def _flag_or_names(value: Any) -> Any:
     if type(unboxed(value)) is bool:
         return unboxed(value)
     names = [unboxed(name) for name in listed(value)]
@@ -60,13 +70,13 @@ def _logged(value: Any) -> Any:
     )
 
 
-LogLinear = Annotated[
-    bool | list[str],
-    BeforeValidator(_logged),
-    Field(description="Take all variables, or those listed, as log deviations."),
+AllOrSome = Annotated[bool | list[str], BeforeValidator(_flag_or_names)]
+LogLinear = Annotated[AllOrSome, Field(description="Take all variables, or those listed, as log deviations.")]
+
+
+Order = Annotated[
+    PositiveCount, Field(le=HIGHEST_ORDER, description="Of the approximation. Above 1 the system is pruned.")
 ]
-
-
 Coverage = Annotated[float, Field(gt=0, lt=1), BeforeValidator(unboxed)]
 Bands = Annotated[Items[Coverage], Field(max_length=20)]
 PosteriorGiven = Annotated[
@@ -124,9 +134,11 @@ Pair = Annotated[list[Name], Field(min_length=2, max_length=2), BeforeValidator(
 
 
 class Quantity(RequestModel):
-    """One number that a model implies. Give exactly one of the first six fields."""
+    """One number that a model implies. Give exactly one of the first eight fields."""
 
     steady_state: Maybe[Text] = Field(None, description="An expression of variables and parameters.")
+    mean: Maybe[Name] = Field(None, description="In levels. It is of second order, whatever the `order`.")
+    risk_correction: Maybe[Name] = Field(None, description="What risk adds to it at the steady state.")
     std: Maybe[Name] = None
     covariance: Maybe[Pair] = Field(None, description="[a, b]: of a(t) with b(t - lag).")
     correlation: Maybe[Pair] = Field(None, description="[a, b]: of a(t) with b(t - lag).")
@@ -159,4 +171,5 @@ class Quantity(RequestModel):
 
 class SearchRequest(ModelRequest):
     log_linear: LogLinear = False
+    order: Order = 1
     seed: Seed = 0

@@ -87,7 +87,7 @@ class Settings(BaseSettings):
     time_limit: PositiveFloat = 60
     job_time_limit: PositiveFloat = 3600
     estimation_time_limit: PositiveFloat = 48 * 3600
-    memory_limit_mb: PositiveInt = 4096
+    memory_limit_mb: PositiveInt = DEFAULT_LIMITS.memory_limit_mb
     max_queued: NonNegativeInt = 512
     max_queued_per_key: NonNegativeInt = 128
     max_queue_wait: PositiveFloat = 90

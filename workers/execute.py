@@ -21,7 +21,7 @@ from saddlepath.render.tables import as_csv
 from schemas.problems import ProblemError
 from workers import datasets
 from workers.encoding import pack, unpack
-from workers.tasks import DESCRIBE_DATA, Answer, ModelMissing, Task, as_answer, as_problem
+from workers.tasks import DECLARED_ORDER, DESCRIBE_DATA, Answer, ModelMissing, Task, as_answer, as_problem
 
 log = logging.getLogger(__name__)
 
@@ -90,7 +90,7 @@ def _operation(task: Task) -> Operation:
 def _model(task: Task, limits: Limits) -> tuple[Model, Mapping[str, Any]]:
     """The compiled model, and its source."""
     # Models that differ only in the order of their keys share an id, but each answers in its own order.
-    key = (task.model_id, *map(tuple, task.request.get("order", {}).values()), limits)
+    key = (task.model_id, *map(tuple, task.request.get(DECLARED_ORDER, {}).values()), limits)
     if held := _compiled.get(key):
         return held
     if task.source is None:

@@ -13,6 +13,8 @@ from schemas.problems import MEDIA_TYPE, ProblemError
 DESCRIBE_DATA = "describe-data"  # reads data that are to be stored, as "describe" reads a model
 DESCRIBE_POSTERIOR = "describe-posterior"
 ESTIMATE = "estimate"
+# The key in a task's request for the order in which a JSON model declares its shocks and parameters.
+DECLARED_ORDER = "declared_order"
 
 
 @dataclass(frozen=True)

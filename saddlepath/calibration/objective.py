@@ -200,7 +200,11 @@ class Objective:
                 hint="A variable with a unit root has no moments, and a constant one no correlations.",
                 place=Place(field="targets"),
             )
-        notices = solved.notices if solved else [*setting.notices, *steady.notices]
+        notices = (
+            [*solved.notices, *self.quantities.last_notices]
+            if solved
+            else [*setting.notices, *steady.notices]
+        )
         return Trial(point, steady.values, names, quantities, residuals, value, notices)
 
 

@@ -8,6 +8,10 @@ import numpy as np
 from saddlepath.calibration.likelihood import ReadTable, likelihood_of, unused_data
 from saddlepath.errors import InvalidRequest, Notice, Place, SaddlepathError, listing, positions
 from saddlepath.estimation.posterior import Likelihood
+from saddlepath.higher_order.labelled import risk_correction
+from saddlepath.higher_order.moments import means, pruned_autocovariances
+from saddlepath.higher_order.paths import generalised_responses
+from saddlepath.higher_order.solver import HigherOrder, check_memory, solve_higher
 from saddlepath.language.equations import Scope
 from saddlepath.language.json_model import read_expression
 from saddlepath.model.description import dated, meaning
@@ -16,12 +20,21 @@ from saddlepath.model.model import Model, Setting
 from saddlepath.model.symbolic import of_constant_values
 from saddlepath.numerics import Array
 from saddlepath.solving import Solved, solve_model
-from saddlepath.statespace.moments import autocovariances, moments
+from saddlepath.statespace.moments import autocovariances
 from saddlepath.statespace.simulation import impulse_responses
 from saddlepath.statespace.system import StateSpace, state_space
 from saddlepath.steady.finder import SteadyState
 
-_KINDS = ("steady_state", "std", "covariance", "correlation", "irf", "log_likelihood")
+_KINDS = (
+    "steady_state",
+    "mean",
+    "risk_correction",
+    "std",
+    "covariance",
+    "correlation",
+    "irf",
+    "log_likelihood",
+)
 
 Entry = Mapping[str, Any]
 
@@ -42,11 +55,28 @@ class Quantities:
         self.unit_roots = 0  # that start diffuse, in the last likelihood
         self._moments: dict[float | None, _Moments] = {}
         self._responses: dict[str | float, list[tuple[int, str, str, int]]] = {}
+        self._of_risk: dict[str, dict[int, int]] = {
+            "mean": {},
+            "risk_correction": {},
+        }  # the row at each index
         for index, entry in enumerate(entries):
             self.labels.append(self._add(index, entry))
         self._steady = steady_expressions(model, [entries[i]["steady_state"] for i in self._steady_at], field)
-        self.needs_dynamics = bool(self._moments or self._responses or self._likelihood_at)
+        self._order = request.get("order", 1) if self._moments or self._responses else 1
+        # A mean is the same at second and third order, and at first order it would be the steady state.
+        self._highest = max(self._order, 2 if any(self._of_risk.values()) else 1)
+        self.needs_dynamics = bool(
+            self._moments or self._responses or self._likelihood_at or self._highest > 1
+        )
         self.notices = unused_data(request)
+        self.last_notices: list[Notice] = []  # about the last `values`
+        if self._highest > 1:
+            check_memory(model, self._highest)
+        if request.get("order", 1) > 1 and self._likelihood_at:
+            raise InvalidRequest("A likelihood is always of first order.", place=Place(field="order"))
+        if request.get("order", 1) > 1 and self._highest == 1:
+            message = "'order' has no effect: it applies to means, moments and responses."
+            self.notices.append(Notice("without_effect", message))
         if self._log_linear and not self.needs_dynamics:
             message = "'log_linear' has no effect on these quantities: a steady state is given in levels."
             self.notices.append(Notice("without_effect", message))
@@ -73,6 +103,7 @@ class Quantities:
             variant = Quantities(setting.model, self._request, self._field)
             variant.likelihood = self.likelihood
             found, self.unit_roots = variant.values(setting, steady, solved), variant.unit_roots
+            self.last_notices = variant.last_notices
             return found
         values = np.full(len(self.labels), np.nan)
         if self._steady_at:
@@ -81,11 +112,20 @@ class Quantities:
             values[self._likelihood_at], _, self.unit_roots = self.likelihood.filtered(
                 setting, steady, solved
             )
+        higher = (
+            solve_higher(setting, steady, solved, self._highest) if solved and self._highest > 1 else None
+        )
+        if higher:
+            self._fill_risk(values, higher)
         if solved is not None and (self._moments or self._responses):
-            system = state_space(solved.solution, solved.covariance)
-            for group in self._moments.values():
-                group.fill(values, system)
-            self._fill_responses(values, system)
+            system, higher = (
+                state_space(solved.solution, solved.covariance),
+                higher if self._order > 1 else None,
+            )
+            self.last_notices = [
+                n for group in self._moments.values() for n in group.fill(values, system, higher)
+            ]
+            self._fill_responses(values, system, higher)
         values[np.isinf(values)] = np.nan
         return values
 
@@ -102,6 +142,11 @@ class Quantities:
         if kind == "steady_state":
             self._steady_at.append(index)
             return f"steady_state({entry[kind]})"
+        if kind in self._of_risk:
+            (self._of_risk[kind][index],) = positions(
+                [entry[kind]], description.declared, "variable", f"{field}.{kind}"
+            )
+            return f"{kind}({entry[kind]})"
         names = [entry[kind]] * 2 if kind in ("std", "irf") else entry[kind]
         rows = positions(names, description.declared, "variable", f"{field}.{kind}")
         if kind == "irf":
@@ -118,12 +163,19 @@ class Quantities:
         arguments = names[0] if kind == "std" else f"{names[0]}, {dated(names[1], -lag)}"
         return f"{kind}({arguments}{f', hp_filter={smoothing:g}' if smoothing else ''})"
 
-    def _fill_responses(self, values: Array, system: StateSpace) -> None:
+    def _fill_risk(self, values: Array, higher: HigherOrder) -> None:
+        if rows := self._of_risk["mean"]:
+            values[list(rows)] = means(higher, list(rows.values()))
+        if rows := self._of_risk["risk_correction"]:
+            values[list(rows)] = np.array([*risk_correction(higher).values()])[list(rows.values())]
+
+    def _fill_responses(self, values: Array, system: StateSpace, higher: HigherOrder | None) -> None:
         for size, wanted in self._responses.items():
             variables = list(dict.fromkeys(variable for _, variable, _, _ in wanted))
             shocks = list(dict.fromkeys(shock for _, _, shock, _ in wanted))
             periods = 1 + max(period for *_, period in wanted)
-            found = impulse_responses(system, periods, size, shocks, variables)
+            asked = periods, size, shocks, variables
+            found = generalised_responses(higher, *asked) if higher else impulse_responses(system, *asked)
             for index, variable, shock, period in wanted:
                 values[index] = found.values[
                     found.shocks.index(shock), found.variables.index(variable), period
@@ -143,8 +195,16 @@ class _Moments:
         self._wanted.append((index, kind, a, b, abs(lag)))
         self._lags = max(self._lags, abs(lag))
 
-    def fill(self, values: Array, system: StateSpace) -> None:
-        covariances = self._covariances(system)
+    def fill(self, values: Array, system: StateSpace, higher: HigherOrder | None) -> Sequence[Notice]:
+        asked, notices = (self._lags, list(self._rows), self._smoothing), []
+        if not higher:
+            covariances = autocovariances(system, *asked)
+        else:
+            covariances, simulated, _ = pruned_autocovariances(higher, *asked)
+            message = (
+                f"At some or all points, the second moments of {listing(simulated)} come from a simulation."
+            )
+            notices += [Notice("simulated_moments", message)] if simulated else []
         std, units = np.sqrt(covariances[0].diagonal()), system.units_of(list(self._rows))
         for index, kind, a, b, lag in self._wanted:
             if kind == "std":
@@ -153,17 +213,7 @@ class _Moments:
                 values[index] = covariances[lag, a, b] * units[a] * units[b]
             elif std[a] * std[b] > 0:
                 values[index] = covariances[lag, a, b] / (std[a] * std[b])
-
-    def _covariances(self, system: StateSpace) -> Array:
-        """[lag, a, b], in the system's units; when filtered, only the diagonals beyond lag 0."""
-        rows = list(self._rows)
-        if not self._smoothing:
-            return autocovariances(system, self._lags, rows)
-        names = [system.variables[row] for row in rows]
-        found = moments(system, self._lags, self._smoothing, names)
-        correlations = np.array([found.correlation, *map(np.diag, found.autocorrelation.T)])
-        std = found.std / system.units_of(rows)
-        return np.asarray(np.nan_to_num(correlations) * np.outer(std, std))
+        return notices
 
 
 def fixed_parameters(

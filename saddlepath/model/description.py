@@ -118,6 +118,8 @@ class Command:
     hp_filter: float | None = None
     log_linear: bool = False
     periods: int = 0
+    order: int = 1  # 1 also where the model is linear, so that no order differs from it
+    pruning: bool = True
     notices: Sequence[Notice] = ()
 
 

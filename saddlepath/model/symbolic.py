@@ -65,11 +65,15 @@ def jacobian(expressions: SX, vector: SX) -> tuple[SX, Array, Array]:
 class Compiled:
     """A function from arrays to arrays, each flat and holding nonzeros alone. A call takes microseconds."""
 
-    def __init__(self, inputs: Sequence[SX], outputs: Sequence[SX]) -> None:
-        self._function = casadi.Function("f", list(inputs), list(outputs))
-        self._buffer, self._run = self._function.buffer()
-        self._inputs = [np.zeros(vector.nnz()) for vector in inputs]
-        self._outputs = [np.zeros(vector.nnz()) for vector in outputs]
+    def __init__(self, inputs: Sequence[SX], outputs: Sequence[SX], points: int = 1) -> None:
+        """With several `points`, the first input and all outputs hold one after another."""
+        function, self._points = casadi.Function("f", list(inputs), list(outputs)), points
+        if points > 1:
+            function = function.map("each", "serial", points, list(range(1, len(inputs))), [])
+        self._function = function
+        self._buffer, self._run = function.buffer()
+        self._inputs = [np.zeros(function.nnz_in(index)) for index in range(len(inputs))]
+        self._outputs = [np.zeros(function.nnz_out(index)) for index in range(len(outputs))]
         self._lock = threading.Lock()
         for attach, arrays in ((self._buffer.set_arg, self._inputs), (self._buffer.set_res, self._outputs)):
             for position, array in enumerate(arrays):
@@ -82,6 +86,12 @@ class Compiled:
                 target[:] = array
             self._run()
             return [output.copy() for output in self._outputs]
+
+    def at_each(self, points: Array, *others: Array) -> Array:
+        """The first output, with a row for each row of `points`, which are values of the first input."""
+        padded = np.pad(points, ((0, -len(points) % self._points), (0, 0)), "edge")
+        found = [self(some, *others)[0] for some in padded.reshape(-1, len(self._inputs[0]))]
+        return np.reshape(found, (len(padded), -1))[: len(points)]
 
 
 def of_constant_values(graph: Graph, roots: Sequence[int], names: Sequence[str]) -> Compiled:

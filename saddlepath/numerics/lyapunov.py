@@ -9,6 +9,7 @@ from scipy.linalg import lapack
 
 from saddlepath.numerics import Array
 from saddlepath.numerics.lapack import EPSILON, frobenius
+from saddlepath.numerics.tensors import along
 
 _MOST_DOUBLINGS = 64
 # A factor narrower than this is cheaper to keep than to compress.
@@ -63,4 +64,19 @@ def solve_stein(left: Array, right: Array, constant: Array) -> Array:
         if not size < 1e100:
             break
         total = total + before @ total @ after
+    return total
+
+
+def solve_tensor_stein(matrices: Sequence[Array], constant: Array) -> Array:
+    """The X of `X = along(X, matrices) + constant`, which has one square matrix for each of its axes.
+
+    The matrices' spectral radii must multiply to less than 1.
+    """
+    total = constant
+    if not constant.size:
+        return total
+    for powers, size in islice(squares(*matrices, negligible=EPSILON), _MOST_DOUBLINGS):
+        if not size < 1e100:
+            break
+        total = total + along(total, powers)
     return total

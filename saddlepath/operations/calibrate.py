@@ -26,5 +26,5 @@ def _table(result: Result) -> Rows:
         yield ["objective", "log_likelihood", None, result["log_likelihood"], None]
 
 
-_FIELDS = "log_linear seed free objective targets weight_matrix deviations method max_evaluations"
+_FIELDS = "log_linear order seed free objective targets weight_matrix deviations method max_evaluations"
 OPERATION = Operation(calibrate, [*_FIELDS.split(), *likelihood.FIELDS], _table)

@@ -1,4 +1,4 @@
-"""The first-order solution of a model or a system, with its responses, moments and a simulation."""
+"""The solution of a model or a system, with its responses, moments and a simulation."""
 
 import dataclasses
 import functools
@@ -10,7 +10,11 @@ import numpy as np
 
 from saddlepath.bands.draws import BANDS, Draws
 from saddlepath.bands.percentiles import percentiles
-from saddlepath.errors import InvalidRequest, Notice, Place, listing
+from saddlepath.errors import InvalidRequest, Notice, Place, listing, select
+from saddlepath.higher_order.labelled import DERIVATIVES, count_derivatives, higher_part, risk_correction
+from saddlepath.higher_order.moments import pruned_moments
+from saddlepath.higher_order.paths import BURN_IN, generalised_responses, pruned_simulation
+from saddlepath.higher_order.solver import HigherOrder, check_memory, solve_higher
 from saddlepath.matrix_forms.solver import linearize_system, solve_system
 from saddlepath.model.description import Command, Description
 from saddlepath.model.model import Setting
@@ -30,6 +34,7 @@ if TYPE_CHECKING:
 
 
 _SIMULATED_PERIODS = 200
+_UNASKED_DERIVATIVES = 2_500_000
 _EXPLAIN_NULLS = ("nonstationary", "zero_variance")
 
 Options = Mapping[str, Any]
@@ -48,7 +53,8 @@ def _completed(work: Work, description: Description | None) -> tuple[Options, Se
     request = work.request
     notices: Sequence[Notice] = ()
     if description and request["as_in_file"]:
-        request, notices = _as_in_file(request, description.command), description.command.notices
+        request = _as_in_file(request, description.command)
+        notices = list(_order_notices(request, description.command))
     if description:
         notices = [*notices, *_unused_options(request, description)]
     if work.format != "json" and not request.keys() & {"irf", "simulation"}:
@@ -67,8 +73,8 @@ def _over_posterior(work: Work) -> Result:
 
     def at_draw(own: Work) -> Result:
         setting = own.setting_for_data()
-        solved = first_order(setting, request)
-        analysis, more = _analyse(own, asked, solved, setting)
+        solved, higher = to_order(setting, request)
+        analysis, more = _analyse(own, asked, solved, higher, setting)
         warnings = labels_and_warnings(None, [*solved.notices, *more])
         return {"steady_state": solved.steady_state, **analysis, **warnings}
 
@@ -80,10 +86,17 @@ def _over_posterior(work: Work) -> Result:
 
 
 def _answer(work: Work, setting: Setting | None, request: Options, notices: Sequence[Notice]) -> Result:
-    solved = work.solved = work.solved or _in_row_order(
-        first_order(setting, request) if setting else _solve_system(work)
-    )
-    analysis, more_notices = _analyse(work, request, solved, setting)
+    higher = None
+    if setting and request.get("order", 1) > 1:
+        solved, higher = to_order(setting, request)
+    else:
+        solved = work.solved = work.solved or _in_row_order(
+            to_order(setting, request)[0] if setting else _solve_system(work)
+        )
+    analysis, more_notices = _analyse(work, request, solved, higher, setting)
+    solution = _solution(solved)
+    if higher:
+        more_notices = [*more_notices, *_add_higher_order(work, higher, solution)]
     if request["linearization"]:
         analysis["linearization"] = _linearization(setting, request)
     parameters = setting.named_parameters() if setting else {}
@@ -91,7 +104,7 @@ def _answer(work: Work, setting: Setting | None, request: Options, notices: Sequ
         "key": digest([work.model_id, parameters] if setting else request["system"]),
         "method": solved.solution.method,
         "parameters": parameters,
-        **_solution(solved),
+        **solution,
         **analysis,
         **labels_and_warnings(setting.model if setting else None, [*solved.notices, *notices, *more_notices]),
     }
@@ -101,9 +114,13 @@ def _steady_state(setting: Setting, request: Mapping[str, Any]) -> SteadyState:
     return find_steady_state(setting, SteadyOptions(**request["steady_state"]))
 
 
-def first_order(setting: Setting, request: Mapping[str, Any]) -> Solved:
-    """Solves the model as the request's `steady_state`, `method` and `log_linear` ask."""
-    return solve_model(setting, _steady_state(setting, request), request["method"], request["log_linear"])
+def to_order(setting: Setting, request: Mapping[str, Any]) -> tuple[Solved, HigherOrder | None]:
+    """Solves the model as the request's `steady_state`, `method`, `log_linear` and `order` ask."""
+    if (order := request.get("order", 1)) > 1:
+        check_memory(setting.model, order)
+    steady = _steady_state(setting, request)
+    solved = solve_model(setting, steady, request["method"], request["log_linear"])
+    return solved, solve_higher(setting, steady, solved, order) if order > 1 else None
 
 
 def _solve_system(work: Work) -> Solved:
@@ -130,6 +147,29 @@ def _solution(solved: Solved) -> Result:
             "forward_error": solution.forward_error if math.isfinite(solution.forward_error) else None,
         },
     }
+
+
+def _add_higher_order(work: Work, higher: HigherOrder, result: Result) -> list[Notice]:
+    names, notices = higher.solved.solution.variables, []
+    result["solution"] |= {"order": higher.order, "risk_correction": risk_correction(higher)}
+    result["accuracy"]["higher_order_residual"] = higher.residual
+
+    wanted = work.request.get("derivatives")
+    _, rows = select(None if wanted in (None, True) else wanted or (), names, "variable", "derivatives")
+    count = len(rows) * count_derivatives(higher)
+    if wanted is None and count > min(_UNASKED_DERIVATIVES, work.limits.max_answer_numbers):
+        message = f"The rule has {count:,} higher derivatives, which are left out. For those of some "
+        notices.append(Notice("derivatives_left_out", message + "variables, list these under 'derivatives'."))
+    elif rows:
+        work.check_size(count, "derivatives")
+        for name in (name for name, order in DERIVATIVES.items() if order <= higher.order):
+            result["solution"][name], _ = higher_part(higher, name, rows)
+
+    for name in ("stochastic_steady_state", "euler_errors"):
+        if work.request.get(name) is not False:
+            part, more = higher_part(higher, name)
+            result[name], notices = Checked(part), notices + more
+    return notices
 
 
 def _linearization(setting: Setting | None, request: Mapping[str, Any]) -> Result:
@@ -176,6 +216,20 @@ def _as_in_file(request: Mapping[str, Any], command: Command) -> dict[str, Any]:
     return completed
 
 
+def _order_notices(request: Mapping[str, Any], command: Command) -> Iterator[Notice]:
+    """Where the answer is not of the order, or the kind, that Dynare would give for the file."""
+    if (order := request.get("order", 1)) == 1:
+        yield from command.notices
+    elif order < command.order:
+        message = f"The file's stoch_simul asks for order {command.order}; this answer is of order {order}."
+        yield Notice("option_skipped", message)
+    if order > 1 and command.order > 1 and not command.pruning and request.keys() & {"moments", "simulation"}:
+        message = "The file does not ask for pruning, but moments and paths here are always pruned. Without "
+        yield Notice(
+            "pruned", message + "it, Dynare's variances are of first order and its paths may explode."
+        )
+
+
 def _unused_options(request: Mapping[str, Any], description: Description) -> Iterator[Notice]:
     """Warnings for what the file asks and this solve does not apply."""
     command, experiment = description.command, description.experiment
@@ -191,16 +245,18 @@ def _unused_options(request: Mapping[str, Any], description: Description) -> Ite
     if experiment.history is not None and "simulation" not in request:
         yield Notice("without_effect", "histval has no effect here: it starts a simulation or a transition.")
     if planned := dict.fromkeys(shock.name for shock in experiment.shocks):
-        message = f"The file's values by period for {listing(planned)} have no effect on a first-order "
-        yield Notice("without_effect", message + "solution. They apply under perfect foresight.")
+        message = f"The file's values by period for {listing(planned)} have no effect on a "
+        yield Notice("without_effect", message + "stochastic solution. They apply under perfect foresight.")
 
 
-def _analyse(work: Work, request: Options, solved: Solved, setting: Setting | None) -> _Part:
+def _analyse(
+    work: Work, request: Options, solved: Solved, higher: HigherOrder | None, setting: Setting | None
+) -> _Part:
     asked = {name: request[name] for name in ("irf", "moments", "simulation") if name in request}
     sizes = {name: _size(name, options, vars(solved.solution)) for name, options in asked.items()}
     if sizes:
         work.check_size(sum(sizes.values()), max(sizes, key=sizes.__getitem__))
-    parts: dict[str, Callable[[Solved, Options], _Part]] = {
+    parts: dict[str, Callable[[Solved, HigherOrder | None, Options], _Part]] = {
         "irf": _responses,
         "moments": _moments,
         "simulation": functools.partial(_simulation, setting),
@@ -209,9 +265,10 @@ def _analyse(work: Work, request: Options, solved: Solved, setting: Setting | No
     notices: list[Notice] = []
     with np.errstate(over="ignore", invalid="ignore"):  # encoding refuses what overflowed
         for name, options in asked.items():
-            result[name], more = parts[name](solved, options)
+            result[name], more = parts[name](solved, higher, options)
             notices += more
-    return result | {"units": _units(asked, solved)}, notices
+    units = _units(asked, solved)
+    return result | {"units": _higher_units(asked, higher, units, notices) if higher else units}, notices
 
 
 def _size(part: str, options: Options, solution: Options) -> int:
@@ -229,21 +286,22 @@ def _simulated_periods(options: Options) -> int:
     return int(options.get("periods") or given or _SIMULATED_PERIODS)
 
 
-def _responses(solved: Solved, options: Options) -> _Part:
-    chosen = options.get("shocks"), options.get("variables")
-    found = impulse_responses(
-        state_space(solved.solution, solved.covariance), options["periods"], options["size"], *chosen
-    )
+def _responses(solved: Solved, higher: HigherOrder | None, options: Options) -> _Part:
+    asked = options["periods"], options["size"], options.get("shocks"), options.get("variables")
+    if higher:
+        found = generalised_responses(higher, *asked, options.get("start", "mean"))
+    else:
+        found = impulse_responses(state_space(solved.solution, solved.covariance), *asked)
     by_shock = zip(found.shocks, found.values, strict=True)
     return {shock: dict(zip(found.variables, rows, strict=True)) for shock, rows in by_shock}, found.notices
 
 
-def _moments(solved: Solved, options: Options) -> _Part:
-    lags, smoothing = options["lags"], options.get("hp_filter")
-    found = moments(
-        state_space(solved.solution, solved.covariance), lags, smoothing, options.get("variables")
-    )
-
+def _moments(solved: Solved, higher: HigherOrder | None, options: Options) -> _Part:
+    asked = options["lags"], options.get("hp_filter"), options.get("variables")
+    if higher:
+        found = pruned_moments(higher, *asked)
+    else:
+        found = moments(state_space(solved.solution, solved.covariance), *asked)
     explained = any(notice.code in _EXPLAIN_NULLS for notice in found.notices)
 
     def by_variable(array: Array, columns: Sequence[str] | None = None) -> Result:
@@ -253,6 +311,7 @@ def _moments(solved: Solved, options: Options) -> _Part:
         return dict(zip(found.variables, rows, strict=True))
 
     part = {
+        **({} if found.mean is None else {"mean": by_variable(found.mean)}),
         "std": by_variable(found.std),
         "correlation": by_variable(found.correlation, found.variables),
         "autocorrelation": by_variable(found.autocorrelation),
@@ -261,17 +320,16 @@ def _moments(solved: Solved, options: Options) -> _Part:
     return Checked(part) if explained else part, found.notices
 
 
-def _simulation(setting: Setting | None, solved: Solved, options: Options) -> _Part:
+def _simulation(
+    setting: Setting | None, solved: Solved, higher: HigherOrder | None, options: Options
+) -> _Part:
     start = start_of(setting, solved) if setting else Start()
     given, seed, periods = options.get("shocks"), options["seed"], _simulated_periods(options)
-    found = simulate(
-        state_space(solved.solution, solved.covariance),
-        periods,
-        seed,
-        given,
-        options.get("variables"),
-        start.states,
-    )
+    asked = periods, seed, given, options.get("variables"), start.states
+    if higher:
+        found = pruned_simulation(higher, *asked)
+    else:
+        found = simulate(state_space(solved.solution, solved.covariance), *asked)
     notices = list(start.notices)
     if seed and given is not None:
         notices.append(Notice("without_effect", "The seed has no effect: with 'shocks', nothing is drawn."))
@@ -299,6 +357,26 @@ def _units(asked: Options, solved: Solved) -> Result:
         smoothing = asked["moments"].get("hp_filter")
         filtered = f", after the HP filter with lambda {smoothing:g}" if smoothing else ""
         units["moments"] = f"theoretical{filtered}; the variance decomposition is in per cent"
+    return units
+
+
+def _higher_units(asked: Options, higher: HigherOrder, units: Result, notices: Sequence[Notice]) -> Result:
+    units = units | {"variables": units["variables"].replace("steady state", "deterministic steady state")}
+    if "irf" in asked:
+        if asked["irf"].get("start") == "stochastic_steady_state":
+            point = "from the stochastic steady state, with no other shock"
+        elif higher.order == 3 and higher.long_run.has_unit_roots:
+            point = f"averaged over the states {BURN_IN} periods after the stochastic steady state"
+        else:
+            point = "averaged over the ergodic distribution"
+        units["irf"] = f"generalised {units['irf']}, {point}"
+    if "moments" in asked:
+        is_simulated = any(notice.code == "simulated_moments" for notice in notices)
+        kind = (
+            f"{'simulated' if is_simulated else 'theoretical'}, of the pruned system of order {higher.order}"
+        )
+        units["moments"] = units["moments"].replace("theoretical", kind)
+        units["moments"] += " and of first order; means are in levels, and unfiltered"
     return units
 
 
@@ -348,6 +426,9 @@ def _figure(result: Result) -> "Figure":
     if units["logged"] and len(units["logged"]) < len(result["solution"]["variables"]):
         labels = labels | {name: f"{labels.get(name, '')} (log)".strip() for name in units["logged"]}
     note = _sentence(units["variables"])
+    if "irf" in result and "order" in result["solution"]:
+        title, _, point = units["irf"].partition(", ")
+        units, note = units | {"irf": title}, f"Order {result['solution']['order']}, {point}"
     if "irf" not in result:
         return draw_panels(Panels("Simulation", note, {"": result["simulation"]["paths"]}, labels))
     title, shocks = _sentence(units["irf"]), list(result["irf"])
@@ -370,5 +451,5 @@ def _sentence(text: str) -> str:
 
 
 _FIELDS = "system method log_linear steady_state irf moments simulation linearization as_in_file"
-_FIELDS += " posterior posterior_draws bands"
+_FIELDS += " order derivatives euler_errors posterior posterior_draws bands"
 OPERATION = Operation(solve, _FIELDS.split(), _table, _figure)

@@ -88,7 +88,7 @@ def _figure(result: Result) -> "Figure":
 
 OPERATION = Operation(
     sweep,
-    ["log_linear", "seed", "grid", "draws", "quick", "report", *likelihood.FIELDS],
+    ["log_linear", "order", "seed", "grid", "draws", "quick", "report", *likelihood.FIELDS],
     _table,
     _figure,
     _join,

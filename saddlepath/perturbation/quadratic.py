@@ -79,12 +79,14 @@ class Sparsity:
 class Quadratic:
     """`A E y(+1) + B y + C y(-1) + D e = 0`. Its stable rule `y = P y(-1) + Q e` has `A P² + B P + C = 0`.
 
-    `matrix` is `[B A C D]`. A variable or shock, times its entry of `units`, is in the user's units.
+    `matrix` is `[B A C D]`. A variable or shock, times its entry of `units`, is in the user's units,
+    and each equation was multiplied by its entry of `row_scales`.
     It `is_uneven` if a coefficient is so faint that an error which matters to it would not show in a norm.
     """
 
     def __init__(self, partition: Partition, matrix: Array, units: Array, is_uneven: bool = False) -> None:
         self.partition, self.matrix, self.units, self.is_uneven = partition, matrix, units, is_uneven
+        self.row_scales = np.ones(partition.size)
         n, first_lag = partition.size, partition.size + partition.n_led
         self.B, self.A = matrix[:, :n], matrix[:, n:first_lag]
         self.CD = matrix[:, first_lag:]  # [C D]
@@ -102,7 +104,9 @@ class Quadratic:
             float, copy=False
         )
         is_uneven = sizes.min(initial=1, where=sizes > ROUNDED_ZERO) < FAINT
-        return cls(partition, cells.reshape(partition.width, partition.size).T, units, is_uneven)
+        system = cls(partition, cells.reshape(partition.width, partition.size).T, units, is_uneven)
+        system.row_scales = row_scales
+        return system
 
     def in_user_units(self, rule: Array) -> Array:
         """A rule `[P Q]` of this system, as one of the system before scaling."""

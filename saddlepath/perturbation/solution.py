@@ -77,6 +77,8 @@ class Solution:
     notices: Sequence[Notice] = ()
     # The units of the variables and then the states, if some are far from ordinary in size.
     units: Array | None = None
+    # The solver's own result, from which higher orders start. The cache does not keep it.
+    canonical: "SolverResult | None" = field(default=None, repr=False, compare=False)
 
 
 @dataclass(frozen=True)

@@ -73,6 +73,7 @@ def solve_linear(
         labels=labels,
         notices=result.notices,
         units=None if sizes is None else sizes[np.append(structure.shown_rows, structure.state_rows)],
+        canonical=result,
     )
 
 

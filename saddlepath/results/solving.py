@@ -1,5 +1,6 @@
 """The results of the operations that need only a model."""
 
+import abc
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -21,10 +22,63 @@ class SteadyState(Result):
         return numbers(self.raw["parameters"])
 
 
-class Solution(SteadyState, Drawn):
+class HigherTerms(abc.ABC):
+    """What a solution has above first order. A column of derivatives is named as in "k(-1),e"."""
+
+    @abc.abstractmethod
+    def _higher_part(self, name: str) -> Any:
+        """As in the answer of a service, or None if the solution does not have it."""
+
+    @property
+    def risk_correction(self) -> dict[str, float]:
+        """Half the second derivative by the size of risk."""
+        return numbers(self._needed("risk_correction", 2))
+
+    @property
+    def stochastic_steady_state(self) -> dict[str, float]:
+        """The levels at which a path without shocks comes to rest."""
+        return numbers(self._needed("stochastic_steady_state", 2))
+
+    @property
+    def second_derivatives(self) -> Table:
+        """Variables by pairs of states and shocks. A pair that moves nothing is left out."""
+        return self._derivatives("second_derivatives", 2)
+
+    @property
+    def third_derivatives(self) -> Table:
+        return self._derivatives("third_derivatives", 3)
+
+    @property
+    def risk_slopes(self) -> Table:
+        """How the risk correction moves with each state and shock."""
+        return self._derivatives("risk_slopes", 3)
+
+    @property
+    def euler_errors(self) -> Table:
+        """A row for each order, with the `mean`, the `max`, and the mean of each nonlinear equation."""
+        errors = self._needed("euler_errors", 2)
+        rows = [[each["mean"], each["max"], *each["by_equation"]] for each in errors["orders"]]
+        return from_rows(rows, range(1, len(rows) + 1), ["mean", "max", *errors["equations"]])
+
+    def _derivatives(self, name: str, order: int) -> Table:
+        part = self._needed(name, order)
+        return from_rows(part["values"], part["variables"], map(",".join, part["by"]))
+
+    def _needed(self, name: str, order: int) -> Any:
+        if (part := self._higher_part(name)) is None:
+            raise AttributeError(
+                f"The solution has no '{name}': pass order={order} to solve(), and leave it in."
+            )
+        return part
+
+
+class Solution(SteadyState, Drawn, HigherTerms):
     """variables(t) = transition · states + impact · shocks(t), in deviations from the steady state."""
 
     _operation = "solve"
+
+    def _higher_part(self, name: str) -> Any:
+        return self.raw["solution"].get(name, self.raw.get(name))
 
     @property
     def eigenvalues(self) -> NDArray[np.complex128]:
@@ -62,6 +116,17 @@ class Solution(SteadyState, Drawn):
         return {
             float(share): (_by_shock(band["lower"]["irf"]), _by_shock(band["upper"]["irf"]))
             for share, band in self._part("posterior", "a posterior in the request")["bands"].items()
+        }
+
+    @property
+    def mean(self) -> dict[str, float]:
+        """In levels. At first order it is the steady state."""
+        moments = self._asked("moments")
+        if "mean" in moments:
+            return numbers(moments["mean"])
+        levels = self.steady_state
+        return {
+            name: math.nan if std is None else levels.get(name, 0.0) for name, std in moments["std"].items()
         }
 
     @property

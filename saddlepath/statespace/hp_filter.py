@@ -7,12 +7,13 @@ The integrand is smooth and periodic, so the midpoint rule converges geometrical
 w = 0, where the filter cancels up to four roots at 1.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from scipy import linalg
 
-from saddlepath.errors import NotConverged
+from saddlepath.errors import InvalidRequest, NotConverged, Place
 from saddlepath.numerics import Array
 from saddlepath.statespace.system import UNIT_ROOT, SecondMoments, StateSpace, noise_level, without_roots
 
@@ -22,6 +23,7 @@ _AGREEMENT = 1e-7
 # How far rounding can split a repeated root at 1.
 _AT_ONE = 1e-3
 _NUMBERS_AT_ONCE = 500_000
+_LONGEST_REACH = 30_000
 
 
 def filtered_moments(process: StateSpace, rows: Sequence[int], lags: int, smoothing: float) -> SecondMoments:
@@ -49,6 +51,23 @@ def filtered_moments(process: StateSpace, rows: Sequence[int], lags: int, smooth
     )
 
 
+def cycle_weights(smoothing: float) -> Array:
+    """The filter as a two-sided moving average, for as far as its weights matter."""
+    # They fall by the factor e about every sqrt(2) smoothing^(1/4) periods.
+    reach = math.ceil(30 * max(smoothing**0.25, 1))
+    if reach > _LONGEST_REACH:
+        detail = f"Above first order, hp_filter may be at most {(_LONGEST_REACH / 30) ** 4:g}."
+        raise InvalidRequest(detail, place=Place(field="moments.hp_filter"))
+    weights = np.fft.irfft(_gain(smoothing, np.linspace(0, np.pi, 2 * reach + 1)))
+    return np.concatenate((weights[-reach:], weights[: reach + 1]))
+
+
+def _gain(smoothing: float, frequencies: Array) -> Array:
+    penalty: Array = 16 * smoothing * np.sin(frequencies / 2) ** 4
+    gain: Array = penalty / (1 + penalty)
+    return gain
+
+
 class _SpectralSums:
     """The integrands, summed over the frequencies added so far."""
 
@@ -68,8 +87,7 @@ class _SpectralSums:
 
     def _add(self, frequencies: Array) -> None:
         n, k, count = len(self.T), self.D.shape[1], len(frequencies)
-        penalty = 16 * self.smoothing * np.sin(frequencies / 2) ** 4
-        gain = np.repeat(penalty / (1 + penalty), k)
+        gain = np.repeat(_gain(self.smoothing, frequencies), k)
         z = np.repeat(np.exp(1j * frequencies), k)
         # Back substitution for every frequency and shock at once.
         X = np.tile(self.B, count) * gain

@@ -10,7 +10,13 @@ from saddlepath.errors import Notice, listing, select
 from saddlepath.numerics import Array
 from saddlepath.numerics.lapack import in_range
 from saddlepath.statespace.hp_filter import filtered_moments
-from saddlepath.statespace.system import StateSpace, Stationary, ordering_notices, unfiltered_moments
+from saddlepath.statespace.system import (
+    SecondMoments,
+    StateSpace,
+    Stationary,
+    ordering_notices,
+    unfiltered_moments,
+)
 
 
 @dataclass(frozen=True)
@@ -24,6 +30,8 @@ class Moments:
     autocorrelation: Array  # [variable, lag - 1]: the first column is lag 1
     variance_decomposition: Array  # [variable, shock], in per cent
     notices: Sequence[Notice] = ()
+    mean: Array | None = None  # in levels, above first order
+    simulated: Sequence[str] = ()  # the variables whose second moments have no closed form
 
 
 @in_range()
@@ -34,13 +42,17 @@ def moments(
     variables: Sequence[str] | None = None,
 ) -> Moments:
     """Unconditional moments of the variables or, given a smoothing parameter, of their HP cycles."""
-    variables, rows = select(variables, system.variables, "variable", "moments.variables")
+    _, rows = select(variables, system.variables, "variable", "moments.variables")
     process = system.standardised()
     if hp_filter:
         found = filtered_moments(process, rows, lags, hp_filter)
     else:
         found = unfiltered_moments(process, rows, lags)
+    return summarised(found, system, rows, bool(hp_filter))
 
+
+def summarised(found: SecondMoments, system: StateSpace, rows: Sequence[int], filtered: bool) -> Moments:
+    variables = [system.variables[row] for row in rows]
     std = np.sqrt(found.covariance.diagonal())
     constant = found.finite & (std <= found.noise)
     divisor = np.where(found.finite & ~constant, std, np.nan)
@@ -49,7 +61,7 @@ def moments(
     total = np.where(np.isnan(divisor), np.nan, found.by_shock.sum(axis=1))
     notices = ordering_notices(system.covariance, system.shocks)
     if not found.finite.all():
-        notices.append(_unit_root_notice(listing(compress(variables, ~found.finite)), bool(hp_filter)))
+        notices.append(_unit_root_notice(listing(compress(variables, ~found.finite)), filtered))
     if constant.any():
         message = (
             f"No shock moves {listing(compress(variables, constant))}. A variable of zero variance has no "
@@ -68,13 +80,21 @@ def moments(
 
 
 @in_range()
-def autocovariances(system: StateSpace, lags: int, rows: Sequence[int]) -> Array:
+def autocovariances(
+    system: StateSpace, lags: int, rows: Sequence[int], hp_filter: float | None = None
+) -> Array:
     """cov(a(t), b(t - lag)) as [lag, a, b], for lags 0 to `lags` and the variables at `rows`.
 
     It is NaN where a or b has a unit root, and exactly zero where either is constant. Variables are
     measured in the system's `units`, since the square of a tiny deviation may be too small for a float.
+    Under the HP filter, only the diagonals count beyond lag 0.
     """
     rows = list(rows)
+    if hp_filter:
+        cycles = moments(system, lags, hp_filter, [system.variables[row] for row in rows])
+        correlations = np.array([cycles.correlation, *map(np.diag, cycles.autocorrelation.T)])
+        std = cycles.std / system.units_of(rows)
+        return np.asarray(np.nan_to_num(correlations) * np.outer(std, std))
     part = Stationary(system.standardised())
     chosen, C = part.variables[rows], part.process.C[rows]
     found = np.array([chosen @ chosen.T, *(C @ cross for cross in part.state_covariances(rows, lags))])

@@ -47,22 +47,27 @@ def impulse_responses(
     `size` is "std", a number of standard deviations, or "unit": one shock at 1 and the others at 0.
     In standard deviations, the impulse is a column of the covariance's Cholesky factor.
     """
-    shocks, columns = select(shocks, system.shocks, "shock", "irf.shocks")
+    shocks, impulses, notices = impulses_of(system, size, shocks)
     variables, rows = select(variables, system.variables, "variable", "irf.variables")
-    if size == "unit":
-        impulses, notices = np.eye(len(system.shocks))[:, columns], []
-    else:
-        factor = system.factor[:, columns]
-        impulses = factor if size == "std" else factor * float(size)
-        notices = ordering_notices(system.covariance, system.shocks) + _idle_notices(shocks, factor)
-
-    values = np.empty((periods, len(rows), len(columns)))
+    values = np.empty((periods, len(rows), len(shocks)))
     values[:1] = system.D[rows] @ impulses
     A, C, states = system.A, system.C[rows], system.B @ impulses
     for response in values[1:]:
         C.dot(states, response)  # in a small model the call is the cost, and `@` is several times slower
         states = A.dot(states)
     return Responses(shocks, variables, np.ascontiguousarray(values.T), notices)
+
+
+def impulses_of(
+    system: StateSpace, size: str | float, shocks: Sequence[str] | None
+) -> tuple[list[str], Array, list[Notice]]:
+    """The chosen shocks, and for each a column with the values of all shocks."""
+    shocks, columns = select(shocks, system.shocks, "shock", "irf.shocks")
+    if size == "unit":
+        return shocks, np.eye(len(system.shocks))[:, columns], []
+    factor = system.factor[:, columns]
+    notices = ordering_notices(system.covariance, system.shocks) + _idle_notices(shocks, factor)
+    return shocks, factor if size == "std" else factor * float(size), notices
 
 
 def _idle_notices(shocks: Sequence[str], factor: Array) -> list[Notice]:
@@ -96,13 +101,7 @@ def simulate(
     With `shocks` nothing is drawn: a shock left out, and every period after the end of a list, is zero.
     """
     variables, rows = select(variables, system.variables, "variable", "simulation.variables")
-    if shocks is None:
-        # Drawn period by period, so that a longer simulation extends a shorter one.
-        draws = np.random.default_rng(seed).standard_normal((periods, len(system.shocks)))
-        innovations = system.factor @ draws.T
-    else:
-        innovations = _given(shocks, system.shocks, periods)
-
+    innovations = innovations_of(system, periods, seed, shocks)
     states = np.zeros((periods, len(system.A)))
     states[1:] = innovations.T[:-1] @ system.B.T
     if start is not None:
@@ -113,9 +112,15 @@ def simulate(
     return Simulation(variables, paths, system.shocks, innovations)
 
 
-def _given(shocks: Mapping[str, Sequence[float]], known: Sequence[str], periods: int) -> Array:
-    innovations = np.zeros((len(known), periods))
-    rows = positions(shocks, known, "shock", "simulation.shocks")
+def innovations_of(
+    system: StateSpace, periods: int, seed: int, shocks: Mapping[str, Sequence[float]] | None
+) -> Array:
+    """[shock, period]: those that are given, or else normal draws."""
+    if shocks is None:
+        # Drawn period by period, so that a longer simulation extends a shorter one.
+        return system.factor @ np.random.default_rng(seed).standard_normal((periods, len(system.shocks))).T
+    innovations = np.zeros((len(system.shocks), periods))
+    rows = positions(shocks, system.shocks, "shock", "simulation.shocks")
     for row, (name, values) in zip(rows, shocks.items(), strict=True):
         if len(values) > periods:
             raise InvalidRequest(

@@ -190,6 +190,13 @@ class SecondMoments:
     noise: Array  # the standard deviation that rounding alone can give
 
 
+def converging_squares(A: Array) -> list[Array]:
+    """The squares that matter of a transition that has no unit root."""
+    if (powers := vanishing_squares(A, AT_MOST)) is None:
+        raise NotConverged("The variance of the states does not converge: the solution is ill-conditioned.")
+    return powers
+
+
 class Stationary:
     """The stationary part of a standardised process. Its variables are sums of independent unit normals."""
 
@@ -198,11 +205,7 @@ class Stationary:
         powers = vanishing_squares(process.A, WITHOUT_UNIT_ROOTS)
         if powers is None:
             process, self.finite = without_roots(process, lambda root: abs(root) >= UNIT_ROOT)
-            powers = vanishing_squares(process.A, AT_MOST)
-        if powers is None:
-            raise NotConverged(
-                "The variance of the states does not converge: the solution is ill-conditioned."
-            )
+            powers = converging_squares(process.A)
         self.process, self.powers = process, powers
         self.states = variance_factor(powers, process.B)
         self.variables = np.concatenate((process.C @ self.states, process.D), axis=1)

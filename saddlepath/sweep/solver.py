@@ -69,7 +69,7 @@ def sweep(
             notices.append(Notice(error.code, f"At {point_text(point)}: {error.detail}"))
         else:
             status.append("unique")
-            notices += solved.notices
+            notices += [*solved.notices, *quantities.last_notices]
             notices += [_diffuse(quantities.unit_roots)] if quantities.unit_roots else []
             notices += [_undefined(quantities.labels[i]) for i in np.flatnonzero(np.isnan(values[number]))]
         if after_each_point:

@@ -6,9 +6,11 @@ from pydantic import Field, model_validator
 
 from schemas.operations import Declaration
 from schemas.requests import (
+    AllOrSome,
     Bands,
     LogLinear,
     ModelOrSystemRequest,
+    Order,
     PosteriorDraws,
     PosteriorGiven,
     ShockSize,
@@ -40,6 +42,11 @@ class IrfOptions(RequestModel):
     size: ShockSize = Field("std", description="One standard deviation, 1, or so many standard deviations.")
     shocks: Selection = None
     variables: Selection = None
+    start: Maybe[Scalar[Literal["mean", "stochastic_steady_state"]]] = Field(
+        None,
+        description="`mean`, the default, averages over all states and shocks; the other has no further "
+        "shock. They differ only at third order.",
+    )
 
 
 class MomentOptions(RequestModel):
@@ -58,8 +65,14 @@ class SimulationOptions(RequestModel):
 
 
 class SolveRequest(ModelOrSystemRequest):
-    model_only = ("parameters", "log_linear", "steady_state", "as_in_file", "posterior")
+    model_only = ("parameters", "log_linear", "steady_state", "as_in_file", "posterior", "order")
 
+    order: Order = 1
+    derivatives: Maybe[AllOrSome] = Field(
+        None,
+        description="Above first order: give the higher derivatives of all variables, none, or those listed.",
+    )
+    euler_errors: Maybe[Flag] = Field(None, description="Above first order: `false` leaves them out.")
     method: Scalar[Literal["auto", "klein", "blanchard_kahn", "uhlig"]] = "auto"
     log_linear: LogLinear = False
     steady_state: SteadyStateOptions = Field(default_factory=SteadyStateOptions)
@@ -81,6 +94,21 @@ class SolveRequest(ModelOrSystemRequest):
                 refuse("It needs a 'posterior'.", name)
         return self
 
+    @model_validator(mode="after")
+    def _needs_a_higher_order(self) -> Self:
+        for name in ("derivatives", "euler_errors") if self.order == 1 else ():
+            if getattr(self, name):
+                refuse("It needs an 'order' of 2 or 3.", name)
+        return self
+
+
+class Derivatives(ResultModel):
+    """Each stands once, and one that is zero for all these variables is left out."""
+
+    variables: list[str]
+    by: list[list[str]] = Field(description="For each column of `values`, the states and shocks.")
+    values: Rows
+
 
 class Solution(ResultModel):
     """variables(t) = transition · states + impact · shocks(t), in deviations from the steady state."""
@@ -90,16 +118,43 @@ class Solution(ResultModel):
     shocks: list[str]
     transition: Rows
     impact: Rows
+    order: int | None = Field(None, description="If it is above 1. The fields below come with it.")
+    risk_correction: dict[str, float] | None = Field(
+        None, description="Half the second derivative by the size of risk."
+    )
+    second_derivatives: Derivatives | None = None
+    third_derivatives: Derivatives | None = None
+    risk_slopes: Derivatives | None = Field(None, description="The derivatives of the risk correction.")
+
+
+class ErrorsOfOrder(ResultModel):
+    """null where the simulation leaves an equation without a value."""
+
+    order: int
+    mean: float | None
+    max: float | None
+    by_equation: list[float | None] = Field(description="The mean of each.")
+
+
+class EulerErrors(ResultModel):
+    """Absolute errors in the expected equations along a simulation, relative to each equation's size."""
+
+    equations: list[str] = Field(description="The nonlinear ones.")
+    periods: int
+    nodes: int = Field(description="The points over which each expectation is taken.")
+    orders: list[ErrorsOfOrder]
 
 
 class Accuracy(ResultModel):
     residual: float = Field(description="The largest scaled error that the solution leaves in the equations.")
     forward_error: float | None = Field(description="An estimate of the error of the solution itself.")
+    higher_order_residual: float | None = Field(None, description="As `residual`, for the higher terms.")
 
 
 class Moments(ResultModel):
     """null stands for a moment that does not exist, and a warning says why."""
 
+    mean: dict[str, float | None] | None = Field(None, description="In levels, above first order.")
     std: dict[str, float | None]
     correlation: dict[str, dict[str, float | None]]
     autocorrelation: dict[str, list[float | None]] = Field(description="From lag 1.")
@@ -147,11 +202,15 @@ class SolveResult(Result):
     method: str = Field(description="The one that ran.")
     parameters: dict[str, float] = Field(description="Every value used.")
     steady_state: dict[str, float] = Field(description="In levels; empty for a system.")
+    stochastic_steady_state: dict[str, float | None] | None = Field(
+        None, description="Above first order: the levels at which a path without shocks comes to rest."
+    )
     determinacy: Determinacy
     solution: Solution
     matrices: dict[str, Rows] = Field(description="The solution in the letters of the form or method.")
     matrix_labels: dict[str, list[str]] = Field(description="The names of their rows and columns.")
     accuracy: Accuracy
+    euler_errors: EulerErrors | None = None
     irf: dict[str, Series] | None = Field(None, description="By shock, then variable; index 0 is the impact.")
     moments: Moments | None = None
     simulation: Simulation | None = None

@@ -10,12 +10,14 @@ import typer
 
 Value = TypeVar("Value")
 
-_CALL = re.compile(r"\s*(steady_state|std|irf|cov|covariance|corr|correlation)\s*\((.*)\)\s*")
+_CALL = re.compile(
+    r"\s*(steady_state|mean|risk_correction|std|irf|cov|covariance|corr|correlation)\s*\((.*)\)\s*"
+)
 _NAME = r"\s*(\w+)\s*"
-_STD = re.compile(_NAME)
+_ONE = re.compile(_NAME)
 _IRF = re.compile(rf"{_NAME},{_NAME}(?:,\s*([0-9]{{1,9}})\s*)?")
 _PAIR = re.compile(rf"{_NAME},{_NAME}(?:\(\s*([-+]?[0-9]{{1,9}})\s*\)\s*)?")
-_QUANTITIES = "Write std(y), corr(y, c(-1)), cov(y, c), irf(y, e, 4), or an expression such as c/y."
+_QUANTITIES = "Write mean(y), std(y), corr(y, c(-1)), cov(y, c), irf(y, e, 4), or an expression such as c/y."
 
 
 def each(option: str, form: str, texts: Iterable[str] | None, read: Callable[[str], Value]) -> list[Value]:
@@ -169,8 +171,8 @@ def quantity(text: str) -> dict[str, Any]:
     kind, inside = call.groups()
     if kind == "steady_state":
         return {"steady_state": inside}
-    if kind == "std" and (match := _STD.fullmatch(inside)):
-        return {"std": match[1]}
+    if kind in ("mean", "risk_correction", "std") and (match := _ONE.fullmatch(inside)):
+        return {kind: match[1]}
     if kind == "irf" and (match := _IRF.fullmatch(inside)):
         return {"irf": match[1], "shock": match[2], "period": int(match[3] or 0)}
     if kind.startswith("co") and (match := _PAIR.fullmatch(inside)):

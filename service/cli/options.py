@@ -146,3 +146,6 @@ class Invocation:
     as_job: bool
     detach: bool = False
     always_job: bool = False
+
+
+Order = Annotated[int | None, Option(metavar="1|2|3", help="The order of the approximation; 1 by default.")]

@@ -30,7 +30,7 @@ from schemas.values import RequestModel, unboxed
 from service.requests.draws import read_draws
 from service.requests.keys import declared_order
 from service.requests.validation import invalid_request
-from workers.tasks import DESCRIBE_DATA, DESCRIBE_POSTERIOR, as_problem
+from workers.tasks import DECLARED_ORDER, DESCRIBE_DATA, DESCRIBE_POSTERIOR, as_problem
 
 _SOURCE: TypeAdapter[RequestModel] = TypeAdapter(Source)
 _FILE_OPTIONS = {"irf", "moments", "simulation", "log_linear"}
@@ -294,5 +294,5 @@ def _with_model(
     if "files" in source:
         check_count(len(source["files"]), _model_limits(limits))
     if order := declared_order(source):
-        request["order"] = order
+        request[DECLARED_ORDER] = order
     return ParsedRequest(request, source)

@@ -71,7 +71,9 @@ class Keys(NamedTuple):
         tables = [request.get(name) for name in declared.ordered_fields] if declared else []
         orders = [list(table[0] if isinstance(table, list) else table) for table in tables if table]
         answer = digest([SOLVER_VERSION, operation, request, orders, format])
-        if not declared or not declared.caches_solution or "posterior" in request:
+        # A cached solution is of first order, and lacks the auxiliary variables that a higher order needs.
+        is_plain = "posterior" not in request and request.get("order", 1) == 1
+        if not (declared and declared.caches_solution and is_plain):
             return cls(answer, None)
         options = [request.get(name) for name in _SOLVER_OPTIONS]
         return cls(answer, digest([SOLVER_VERSION, options, request.get("given", {}).get("log_linear")]))

@@ -10,7 +10,7 @@ from saddlepath.data.given import is_reference, map_data
 from service.requests.intake import ParsedRequest, read_request
 from service.requests.keys import Keys, Order, model_id
 from workers.jobs.estimation import draws_in
-from workers.tasks import ESTIMATE, Answer, Task
+from workers.tasks import DECLARED_ORDER, ESTIMATE, Answer, Task
 
 
 class Sampling(NamedTuple):
@@ -32,7 +32,7 @@ class Prepared:
     sampling: Sampling | None = None
 
     def with_stored(self, identifier: str, order: Order | None) -> "Prepared":
-        request = self.task.request | {"order": order} if order else self.task.request
+        request = self.task.request | {DECLARED_ORDER: order} if order else self.task.request
         task = dataclasses.replace(self.task, request=request, model_id=identifier)
         keys = self.keys.for_model(identifier, order)
         return dataclasses.replace(self, task=task, keys=keys, reference=None)
@@ -83,7 +83,7 @@ def prepare(
         fields["posterior"] = ""
     if parsed.reference is None:
         # The model's order is hashed with the model, so that it has the same keys whether stored or not.
-        order = fields.pop("order", None)
+        order = fields.pop(DECLARED_ORDER, None)
         keys = Keys.of(operation, fields, format).for_model(task.model_id, order)
     else:
         keys = Keys.of(operation, fields, format)

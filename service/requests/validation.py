@@ -87,8 +87,10 @@ def _described(value: Any) -> str:
 
 def field_hint(name: str, known: Sequence[str]) -> str:
     fields = f"The fields are: {listing(known, 30)}."
-    if name == "order" and "irf" in known:
-        return "Solutions are always of first order: leave it out."
+    if name == "order" and "data" in known:
+        return "Operations with data are always of first order: leave it out."
+    if name == "pruning" and "order" in known:
+        return "Above first order, paths and moments are always pruned: leave it out."
     if name == "name" and "equations" in known:
         return "A model gets its name when it is stored: POST /v1/models?name=NAME."
     if name in SteadyStateHelp.model_fields and {"model", "equations", "from_scratch"} & {*known}:

@@ -23,10 +23,11 @@ from workers.storage import (
     script,
     script_keys,
 )
-from workers.tasks import Answer, Task
+from workers.tasks import DECLARED_ORDER, Answer, Task
 
 QUEUE = "saddlepath:jobs:queue"
-FORMAT_VERSION = 1
+# Of a job's request. In version 1, its key `order` held the order of declaration.
+FORMAT_VERSION = 2
 # Jobs may take this share of Redis's memory. The rest stays for models, the audit trail and the cache.
 JOBS_SHARE = 0.75
 _SPEED_KNOWN_SECONDS = 2.0
@@ -267,8 +268,10 @@ class JobStore:
         if not (stored := self._step("task", id=job)):
             return None
         fields = parse_json(self.read(stored).decode())
-        if fields["version"] != FORMAT_VERSION:
+        if fields["version"] not in (1, FORMAT_VERSION):
             raise later_format("job")
+        if fields["version"] == 1 and "order" in fields["request"]:
+            fields["request"][DECLARED_ORDER] = fields["request"].pop("order")
         return Task(fields["operation"], fields["request"], fields["model_id"], fields["source"])
 
     def read(self, value: bytes) -> bytes:

@@ -1,6 +1,6 @@
 """The options of Dynare's commands, and what the first run asks for."""
 
-from saddlepath.errors import InvalidModel, Notice, Unsupported
+from saddlepath.errors import HIGHEST_ORDER, InvalidModel, Notice, Unsupported
 from saddlepath.language.dynare.syntax import Option, check_kind, read_names, read_options
 from saddlepath.language.matlab.workspace import Workspace
 from saddlepath.language.tokens import Cursor, tokenize
@@ -25,7 +25,7 @@ _APPLIED = {
     "perfect_foresight_solver": ("lmmcp", *_REFUSED),
     "stoch_simul": (
         *("irf", "irf_shocks", "ar", "hp_filter", "nomoments"),
-        *("periods", "order", "qz_criterium", "loglinear"),
+        *("periods", "order", "qz_criterium", "loglinear", "pruning", "k_order_solver"),
         *_REFUSED,
     ),
 }
@@ -35,6 +35,7 @@ _FLAGS = {
     "lmmcp": "lmmcp.status",
     "loglinear": "loglinear",
     "nomoments": "nomoments",
+    "pruning": "pruning",
 }
 APPLIED_OPTIONS = frozenset([*_NUMBERS, *_FLAGS.values()]) - {"solve_algo"}
 
@@ -95,7 +96,10 @@ class Commands:
         notices = []
         if (order := self.count("order", 2)) > 1 and curved:
             asked = f"order={order}" if self.get("order") else "no order, which to Dynare means order=2"
-            message = f"Line {space.place.line} gives {asked}; this answer is of first order."
+            message = f"Line {space.place.line} gives {asked}; this answer is of first order. For "
+            most = min(order, HIGHEST_ORDER)
+            message += "that" if most == order else "the highest order that there is"
+            message += f', add "order": {most} to the request, or --order {most} on the command line.'
             notices.append(Notice("first_order", message))
         chosen = options["irf_shocks"].value if "irf_shocks" in options else ()
         shocks = [
@@ -110,6 +114,8 @@ class Commands:
             hp_filter=self.get("hp_filter") or None,
             log_linear=bool(self.get("loglinear")),
             periods=self.count("periods", 0),
+            order=order if curved else 1,
+            pruning=bool(self.get("pruning")),
             notices=notices,
         )
 

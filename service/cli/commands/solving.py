@@ -27,6 +27,7 @@ from service.cli.options import (
     Method,
     Model,
     Observed,
+    Order,
     Output,
     Plot,
     Posterior,
@@ -43,16 +44,21 @@ from service.cli.options import (
     Xlsx,
 )
 
-_QUANTITY = "std(y), corr(y,c(-1)), cov(y,c), irf(y,e,4) or a steady-state expression"
+_QUANTITY = "mean(y), std(y), corr(y,c(-1)), cov(y,c), irf(y,e,4) or a steady-state expression"
 
 
 def solve(
     model: Model,
     set_: Set = None,
     define: Define = None,
+    order: Order = None,
     irf: Annotated[
         int | None, Option(metavar="PERIODS", help="The length of the responses; 0 for none.")
     ] = None,
+    from_rest: Annotated[
+        bool,
+        Option("--from-rest", help="Start responses at the stochastic steady state, with no other shock."),
+    ] = False,
     variables: Variables = None,
     log: Log = False,
     hp_filter: HpFilter = None,
@@ -78,12 +84,19 @@ def solve(
     A .mod file gets what its first stoch_simul asks for, under the options given here.
     """
     chosen = arguments.names(variables)
+    responses = {
+        "periods": irf,
+        "variables": chosen,
+        "start": "stochastic_steady_state" if from_rest else None,
+    }
     fields: dict[str, Any] = {
+        "order": order,
+        "derivatives": chosen if order and order > 1 else None,
         "method": method,
         "log_linear": log or None,
         "linearization": linearization or None,
         # A picture or a CSV file holds the responses if there are any, and otherwise the simulation.
-        "irf": False if irf == 0 or (irf is None and simulate) else {"periods": irf, "variables": chosen},
+        "irf": False if irf == 0 or (irf is None and simulate) else responses,
         "moments": {"hp_filter": hp_filter, "variables": chosen},
         "simulation": {"periods": simulate, "seed": seed, "variables": chosen if simulate else None},
         **over_draws(posterior, posterior_draws, bands),
@@ -180,6 +193,7 @@ def calibrate(
     presample: Presample = None,
     set_: Set = None,
     define: Define = None,
+    order: Order = None,
     log: Log = False,
     hp_filter: HpFilter = None,
     method: Method = None,
@@ -198,6 +212,7 @@ def calibrate(
             arguments.each("--target", "QUANTITY=VALUE", target, arguments.target), hp_filter
         ),
         "objective": "log_likelihood" if likelihood else None,
+        "order": order,
         "method": method,
         "seed": seed,
     }
@@ -232,6 +247,7 @@ def sweep(
     presample: Presample = None,
     set_: Set = None,
     define: Define = None,
+    order: Order = None,
     log: Log = False,
     hp_filter: HpFilter = None,
     request: Request = None,
@@ -247,6 +263,7 @@ def sweep(
         "grid": arguments.by_name("--grid", "NAME=FROM:TO:POINTS or NAME=A,B,C", grid, arguments.axis),
         "report": _filtered(arguments.each("--report", "a quantity", report, arguments.quantity), hp_filter),
         "draws": draws,
+        "order": order,
     }
     fields |= {"presample": presample} | sample_fields(
         data_field(data, sheet, range_), observed, first, last, demean, start, log, data_in_logs, as_in_file

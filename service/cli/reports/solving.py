@@ -1,11 +1,20 @@
 """Prints the answers of the operations that need only a model."""
 
+import math
 from collections import Counter
+from collections.abc import Sequence
 
 from saddlepath.errors import counted
 from saddlepath.render.round_tables import band_edges
 from service.cli.reports.layout import Json, abridged, by_period, say_draws, widest_band, with_bands
 from service.cli.terminal import Cell, heading, number, say, table
+
+_HIGHER_TERMS = {
+    "second_derivatives": "SECOND DERIVATIVES",
+    "third_derivatives": "THIRD DERIVATIVES",
+    "risk_slopes": "SLOPES OF THE RISK CORRECTION",
+}
+_MOST_DERIVATIVES, _ROUNDING = 30, 1e-11
 
 
 def report_steady_state(result: Json) -> None:
@@ -17,8 +26,10 @@ def report_steady_state(result: Json) -> None:
 def _steady_state(result: Json) -> None:
     if levels := result["steady_state"]:
         heading("STEADY STATE")
-        labels = result.get("labels", {})
-        table(["", "", ""], ([name, level, labels.get(name, "")] for name, level in levels.items()))
+        labels, at_risk = result.get("labels", {}), result.get("stochastic_steady_state")
+        columns = {"deterministic": levels, "stochastic": at_risk} if at_risk else {"": levels}
+        rows = ([name, *(each[name] for each in columns.values()), labels.get(name, "")] for name in levels)
+        table(["", *columns, ""], rows)
 
 
 def roots(determinacy: Json) -> None:
@@ -51,7 +62,14 @@ def report_solution(result: Json, series: bool) -> None:
         for matrix, names in (("transition", "states"), ("impact", "shocks"))
         for index, name in enumerate(solution[names])
     ]
+    if "risk_correction" in solution:
+        rows.insert(0, ["(risk)", *map(solution["risk_correction"].get, shown)])
     table(["", *shown], rows)
+    for name, title in _HIGHER_TERMS.items():
+        if name in solution:
+            _derivatives(title, solution[name], shown)
+    if errors := result.get("euler_errors"):
+        _euler_errors(errors)
     # Where no shock has a variance, a warning says so, and the tables would be empty.
     if moments and any(std != 0 for std in moments["std"].values()):
         _moments(moments, units["moments"])
@@ -63,6 +81,34 @@ def report_solution(result: Json, series: bool) -> None:
     if series and result.get("simulation"):
         heading("SIMULATION", units["variables"])
         by_period(result["simulation"]["paths"])
+
+
+def _derivatives(title: str, part: Json, shown: Sequence[str]) -> None:
+    values = {name: row for name, row in zip(part["variables"], part["values"], strict=True) if name in shown}
+    columns = list(zip(*values.values(), strict=True))
+    least = _ROUNDING * max((abs(value) for column in columns for value in column), default=0)
+    rows: list[list[Cell]] = [
+        [",".join(by), *(value * (abs(value) > least) for value in column)]
+        for by, column in zip(part["by"], columns, strict=False)
+        if max(map(abs, column)) > least
+    ]
+    if rows:
+        heading(title)
+        table(["", *values], rows[:_MOST_DERIVATIVES])
+    if len(rows) > _MOST_DERIVATIVES:
+        say(f"{len(rows):,} rows in all; --json gives every one.")
+
+
+def _euler_errors(errors: Json) -> None:
+    if not errors["equations"]:
+        return
+    heading("EULER ERRORS", f"absolute, relative to each equation's size, over {errors['periods']} periods")
+    rows: list[list[Cell]] = []
+    for each in errors["orders"]:
+        means = [math.inf if mean is None else mean for mean in each["by_equation"]]
+        sizes = ["-" if each[name] is None else f"{each[name]:.1e}" for name in ("mean", "max")]
+        rows.append([f"order {each['order']}", *sizes, errors["equations"][means.index(max(means))]])
+    table(["", "mean", "max", "largest in the mean"], rows)
 
 
 def _solved_over_draws(posterior: Json, responses: str | None) -> None:
@@ -92,11 +138,15 @@ def _solved_over_draws(posterior: Json, responses: str | None) -> None:
 
 def _moments(moments: Json, units: str) -> None:
     heading("MOMENTS", units.partition(";")[0])
-    rows = ([name, std, None if std is None else std**2] for name, std in moments["std"].items())
-    table(["", "std. dev.", "variance"], rows)
+    means = [moments["mean"]] if "mean" in moments else []
+    rows = (
+        [name, *(mean[name] for mean in means), std, None if std is None else std**2]
+        for name, std in moments["std"].items()
+    )
+    table(["", *["mean"] * len(means), "std. dev.", "variance"], rows)
     shares = moments["variance_decomposition"]
     if len(next(iter(shares.values()), ())) > 1:
-        heading("VARIANCE DECOMPOSITION", "per cent")
+        heading("VARIANCE DECOMPOSITION", "per cent, to first order" if means else "per cent")
         _square(shares, decimals=2)
     if len(moments["correlation"]) > 1:
         heading("CORRELATIONS")

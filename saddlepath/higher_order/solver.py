@@ -1,0 +1,167 @@
+"""From a steady state to a checked solution of second or third order."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from saddlepath.errors import LimitExceeded, NotConverged, Place, counted, megabytes
+from saddlepath.higher_order.check import taylor_residual
+from saddlepath.higher_order.derivatives import higher_derivatives
+from saddlepath.higher_order.equations import Equations, equations_of, whole_exponents
+from saddlepath.higher_order.long_run import LongRun
+from saddlepath.higher_order.pruned import NUMBERS_AT_ONCE, PrunedSystem, Rule
+from saddlepath.model.model import Model, Setting
+from saddlepath.numerics import Array
+from saddlepath.numerics.lapack import in_range
+from saddlepath.perturbation.quadratic import Quadratic
+from saddlepath.perturbation.solution import THRESHOLD, Solution, SolverResult
+from saddlepath.perturbation.solver import solve_linear
+from saddlepath.solving import Solved
+from saddlepath.statespace.system import shock_factor
+from saddlepath.steady.finder import SteadyState
+
+MAX_RESIDUAL = 1e-9
+# What a worker holds before it starts on the derivatives.
+_BASE_BYTES = 200 * 2**20
+
+
+@dataclass(frozen=True)
+class HigherOrder:
+    """A solution of order 2 or 3. Its `rule` is for all variables of the `equations`, in scaled units."""
+
+    setting: Setting
+    solved: Solved  # to first order
+    equations: Equations
+    inputs: Sequence[Array]  # of the equations, at the steady state
+    scaled: Quadratic
+    rule: Rule
+    factor: Array  # of the shocks that have a variance of their own
+    residual: float
+    memory_left: int  # in bytes, under the limit
+
+    @property
+    def order(self) -> int:
+        return self.rule.order
+
+    @cached_property
+    def system(self) -> PrunedSystem:
+        """Of the declared variables. Times `units` they are in the user's units, and z times `z_units`."""
+        rows, states = self.equations.structure.shown_rows, self.scaled.partition.lagged
+        return PrunedSystem(self.rule.rows(rows), self.rule.rows(states), self.factor)
+
+    @cached_property
+    def long_run(self) -> LongRun:
+        return LongRun(self.system)
+
+    @cached_property
+    def logged(self) -> Array:
+        return np.isin(self.solved.solution.variables, self.solved.logged)
+
+    @property
+    def units(self) -> Array:
+        return self.scaled.units[self.equations.structure.shown_rows]
+
+    @property
+    def z_units(self) -> Array:
+        return self.scaled.units[self.scaled.partition.inputs]
+
+    @cached_property
+    def z_shown(self) -> Array:
+        """Where in z the first-order solution's states and shocks stand.
+
+        Any other state only carries a term with a long lead, and no declared variable depends on it.
+        """
+        structure, solution = self.equations.structure, self.solved.solution
+        places = dict(zip(structure.states, structure.state_columns.tolist(), strict=True))
+        shocks = range(len(places), len(places) + len(solution.shocks))
+        return np.array([*map(places.__getitem__, solution.states), *shocks], np.intp)
+
+
+def check_memory(model: Model, order: int) -> int:
+    """Gives the bytes that the order leaves free, or refuses it. It needs no steady state."""
+    equations, limit = equations_of(model), model.limits.memory_limit_mb * 2**20
+    if (needed := bytes_needed(equations, order)) > limit:
+        partition = equations.structure.sparsity.partition
+        error = LimitExceeded(
+            "memory_limit_mb",
+            f"With {counted(partition.size, 'equation')}, {counted(partition.n_lagged, 'state')} and "
+            f"{counted(partition.n_shocks, 'shock')}, a solution of order {order} would need about "
+            f"{megabytes(needed)} of memory; the limit is {megabytes(limit)}.",
+            Place(field="order"),
+        )
+        lower = order - 1 if order == 2 or bytes_needed(equations, 2) <= limit else 1
+        error.hint = f"Order {lower} fits. {error.hint}"
+        raise error
+    return limit - needed
+
+
+def bytes_needed(equations: Equations, order: int) -> int:
+    """For the arrays that are alive at once, while the rule is found and while it is used."""
+    partition, forward = equations.structure.sparsity.partition, len(equations.forward)
+    n, states, size = partition.size, partition.n_lagged, partition.n_lagged + partition.n_shocks
+    numbers = (3 * n + 2 * states + 2 * forward) * size**2
+    if order == 3:
+        numbers += (2 * n + forward + 8) * math.comb(size + 2, 3) + 4 * forward * states**3 + 4 * size**3
+    return _BASE_BYTES + 8 * (numbers + 4 * NUMBERS_AT_ONCE)
+
+
+def solve_higher(setting: Setting, steady: SteadyState, solved: Solved, order: int) -> HigherOrder:
+    """Takes the model's first-order solution on to `order` 2 or 3."""
+    memory_left = check_memory(setting.model, order)
+    equations, inputs, values = _derivatives(setting, steady, solved.logged, order)
+    linear = _linear(setting, equations, inputs, solved.solution)
+    scaled, layout = linear.system, equations.layout(order)
+    assert scaled is not None
+    partition, units = scaled.partition, scaled.units
+    with in_range():
+        first = linear.response / units[: partition.size, None] * units[partition.inputs]
+        factor = shock_factor(solved.covariance, solved.solution.shocks) / units[partition.size :, None]
+        factor = factor[:, factor.any(axis=0)]
+        column_units = units[partition.owners]
+        for value, entries in zip(values, layout.entries, strict=True):
+            value *= scaled.row_scales[entries.rows]
+            for columns in entries.columns:
+                value *= column_units[columns]
+    with np.errstate(all="ignore"):  # an overflow ends as a failed check
+        rule = higher_derivatives(scaled, first, factor, layout, values)
+        residual = taylor_residual(scaled, rule, factor, layout.entries, values)
+    if not residual < MAX_RESIDUAL:
+        raise NotConverged(
+            f"The solution of order {order} fails its check: it leaves a relative residual of {residual:.1e} "
+            "in the equations.",
+            hint="The system is close to singular at this order. Look for a root at 1 that counts as "
+            "unstable, for an explosive one that counts as stable, and for equations that nearly repeat others.",
+        )
+    return HigherOrder(setting, solved, equations, inputs, scaled, rule, factor, residual, memory_left)
+
+
+def _derivatives(
+    setting: Setting, steady: SteadyState, logged: Sequence[str], order: int
+) -> tuple[Equations, Sequence[Array], list[Array]]:
+    """The equations, their inputs, and their derivatives from the second on."""
+    equations = equations_of(setting.model, logged)
+    for is_last in (False, True):
+        inputs = equations.at_rest(setting, steady.values)
+        values = [equations.dynamic.of_order(each).evaluate(*inputs)[0] for each in range(2, order + 1)]
+        failed = next((index for index, each in enumerate(values) if not np.isfinite(each).all()), None)
+        if failed is None:
+            break
+        if is_last or not (whole := whole_exponents(setting, steady.values)):
+            raise equations.no_derivative(failed + 2, values[failed], inputs)
+        equations = equations_of(setting.model, logged, whole)
+    return equations, inputs, values
+
+
+def _linear(setting: Setting, equations: Equations, inputs: Sequence[Array], known: Solution) -> SolverResult:
+    """The first-order rule of all the equations' variables."""
+    if not equations.is_plain or known.canonical is None:
+        (coefficients,) = equations.dynamic.of_order(1).evaluate(*inputs)
+        threshold = setting.model.description.threshold or THRESHOLD
+        sizes = () if known.units is None else known.units.tolist()
+        units = dict(zip(known.variables, sizes, strict=False))
+        known = solve_linear(equations.structure, coefficients, "auto", threshold, units=units)
+    assert known.canonical is not None
+    return known.canonical
