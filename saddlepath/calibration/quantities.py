@@ -200,11 +200,12 @@ class _Moments:
         if not higher:
             covariances = autocovariances(system, *asked)
         else:
-            covariances, simulated, _ = pruned_autocovariances(higher, *asked)
+            covariances, simulated, said = pruned_autocovariances(higher, *asked)
             message = (
                 f"At some or all points, the second moments of {listing(simulated)} come from a simulation."
             )
-            notices += [Notice("simulated_moments", message)] if simulated else []
+            # The figures in the warning would differ from point to point.
+            notices = [Notice(n.code, message) if n.code == "simulated_moments" else n for n in said]
         std, units = np.sqrt(covariances[0].diagonal()), system.units_of(list(self._rows))
         for index, kind, a, b, lag in self._wanted:
             if kind == "std":

@@ -15,8 +15,8 @@ from saddlepath.numerics import Array
 _BURN_IN, _PERIODS, _FEWEST_PERIODS = 100, 200, 20
 # The floating-point operations to spend. A large model gets fewer periods, and then fewer nodes.
 _OPERATIONS = 1e9
-# An error below this is rounding.
-_EXACT = 1e-12
+# A mean error below the first is rounding, and one above the second is worth a warning.
+_EXACT, _LARGE = 1e-12, 0.1
 
 
 class EulerErrors(NamedTuple):
@@ -116,6 +116,11 @@ def _notices(labels: Sequence[str], mean: Array) -> list[Notice]:
     if outside := [label for label, error in zip(labels, mean[-1], strict=True) if np.isnan(error)]:
         message = (
             f"A simulation of order {len(mean)} reaches values at which {listing(outside, 3)} has no value."
+        )
+        return [Notice("poor_approximation", f"{message} {advice}")]
+    if labels and mean[-1].mean() > _LARGE:
+        message = (
+            f"At order {len(mean)} the Euler errors are {mean[-1].mean():.2g} times the equations' size."
         )
         return [Notice("poor_approximation", f"{message} {advice}")]
     if labels and mean[-1].mean() > mean[0].mean() * (1 + 1e-6) + _EXACT:

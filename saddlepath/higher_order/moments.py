@@ -8,12 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from saddlepath.errors import Notice, listing, select
+from saddlepath.errors import NotConverged, Notice, listing, select
 from saddlepath.higher_order.covariances import added_autocovariances
-from saddlepath.higher_order.pruned import PrunedSystem
-from saddlepath.higher_order.solver import HigherOrder
+from saddlepath.higher_order.pruned import PrunedSystem, Rule
+from saddlepath.higher_order.solver import NEAR_REPEAT, HigherOrder
 from saddlepath.numerics import Array
-from saddlepath.numerics.lapack import in_range
+from saddlepath.numerics.lapack import EPSILON, in_range
+from saddlepath.numerics.tensors import along
+from saddlepath.perturbation.canonical import MAX_ERROR
+from saddlepath.perturbation.solution import WARN_ABOVE_ERROR
 from saddlepath.statespace.hp_filter import cycle_weights
 from saddlepath.statespace.moments import Moments, autocovariances, moments, summarised
 from saddlepath.statespace.system import SecondMoments, noise_level, state_space
@@ -22,9 +25,12 @@ from saddlepath.statespace.system import SecondMoments, noise_level, state_space
 CLOSED_FORM_OPERATIONS, _SIMULATED_OPERATIONS = 3e11, 2e11
 # The closed form holds about this many arrays of its largest size.
 _ARRAYS = 8
-_PATHS, _MOST_PERIODS, _FEWEST_PERIODS, _LONGEST_BURN_IN = 8, 25_000, 100, 2_000
+_PATHS, _MOST_PERIODS, _FEWEST_PERIODS, _LONGEST_BURN_IN = 16, 12_500, 100, 2_000
+_MOST_NUMBERS = 20_000_000
 # A variance is known only to this share of the squares of the terms that cancel in it.
 _ROUNDING = 1e-14
+# A state that moves less than this share of the largest is taken not to move.
+_TINY = 1e-6
 
 
 class Autocovariances(NamedTuple):
@@ -112,18 +118,36 @@ def pruned_autocovariances(
         )
 
     values = first + added * np.outer(ratio, ratio)
-    variance, terms = values[0].diagonal(), _sizes(higher, chosen) * ratio
-    noise = noise_level(terms[0], np.sqrt(np.abs(variance[finite]))) ** 2 + _ROUNDING * terms[1] ** 2
-    moves = (first[0].diagonal() > 0) | ~(variance <= noise)
-    values *= np.outer(moves, moves) & np.outer(*[~(variance < 0)] * 2)
+    variance, std = values[0].diagonal().copy(), np.sqrt(np.abs(long_run.distribution[0].diagonal()))
+    linear_terms, terms = (ratio * each for each in _sizes(long_run.stationary.variables.rows(chosen), std))
+    noise = noise_level(linear_terms, np.sqrt(np.abs(variance[finite]))) ** 2 + _ROUNDING * terms**2
+    moves = ~(variance <= np.where(first[0].diagonal() > 0, 0.0, noise))
+    values *= np.outer(moves, moves)
+
+    of_states = _error_in_states(long_run.stationary, long_run.distribution[0])
+    if of_states > MAX_ERROR:
+        raise NotConverged(f"Rounding would spoil the moments of order {higher.order}.", hint=NEAR_REPEAT)
+    error = max(of_states, EPSILON * (terms[moves & plain] ** 2 / variance[moves & plain]).max(initial=0))
+    if error > WARN_ABOVE_ERROR:
+        message = f"The moments are sensitive to rounding: their relative error may reach {error:.0e}. "
+        notices.append(Notice("ill_conditioned", message + NEAR_REPEAT))
     return Autocovariances(values, [linear.variables[row] for row in chosen[simulated]], notices)
 
 
-def _sizes(higher: HigherOrder, rows: Array) -> Array:
-    """The sums of the absolute terms in each variable's y1 and y2, at one standard deviation of each z."""
-    covariance, _ = higher.long_run.distribution
-    rule, std = higher.long_run.stationary.variables.rows(rows), np.sqrt(covariance.diagonal())
-    return np.array([np.abs(rule.first) @ std, np.abs(rule.second) @ std @ std])
+def _error_in_states(system: PrunedSystem, covariance: Array) -> float:
+    """Rounding, times the most by which the terms in a state's variance exceed their sum."""
+    rule, std = system.states, np.sqrt(np.abs(covariance.diagonal()))
+    squares = (along(rule.second, [covariance] * 2) * rule.second).sum(axis=(1, 2))
+    variances = std[: system.n_states] ** 2 + np.abs(squares) / 2
+    moving = variances > _TINY**2 * variances.max(initial=0)
+    return EPSILON * float((_sizes(rule, std)[1][moving] ** 2 / variances[moving]).max(initial=0))
+
+
+def _sizes(rule: Rule, std: Array) -> tuple[Array, Array]:
+    """The sums of the absolute terms in each row's y1, and in its higher terms, with z at `std`."""
+    absolute = rule.changed(np.abs)
+    higher = absolute.second @ std @ std
+    return absolute.first @ std, higher + absolute.cubic(std[None])[0] if rule.order == 3 else higher
 
 
 def _is_small(system: PrunedSystem, lags: int, memory: int) -> bool:
@@ -159,15 +183,17 @@ def _simulated(system: PrunedSystem, lags: int, weights: Array, burn_in: int) ->
 
     count, size = system.variables.first.shape
     each = 2 * (count + system.n_states + 20) * math.comb(size + system.order - 1, system.order)
-    periods = max(min(int(_SIMULATED_OPERATIONS / each / _PATHS), _MOST_PERIODS), _FEWEST_PERIODS, 10 * lags)
+    affordable = min(_SIMULATED_OPERATIONS / each, _MOST_NUMBERS / count / system.order) / _PATHS
+    periods = max(min(int(affordable), _MOST_PERIODS), _FEWEST_PERIODS, 10 * lags)
+    terms = system.paths(system.draws(0, burn_in + periods + len(weights) - 1, _PATHS))[:, burn_in:]
     found = np.zeros((_PATHS, lags + 1, count, count))
-    for seed, added in enumerate(found):
-        terms = system.paths(system.draws(seed, burn_in + periods + len(weights) - 1))[:, burn_in:, 0]
-        for sign, path in ((1, terms.sum(axis=0)), (-1, terms[0])):
-            cycle = fftconvolve(path, weights[:, None], "valid", axes=0)
-            cycle -= cycle.mean(axis=0)
-            for lag in range(lags + 1):
-                added[lag] += sign * cycle[lag:].T @ cycle[: periods - lag] / periods
+    for sign, paths in ((1, terms.sum(axis=0)), (-1, terms[0])):
+        cycles = fftconvolve(paths.transpose(1, 0, 2), weights[None, :, None], "valid", axes=1)
+        cycles -= cycles.mean(axis=(0, 1))
+        for lag in range(lags + 1):
+            found[:, lag] += (
+                sign * cycles[:, lag:].transpose(0, 2, 1) @ cycles[:, : periods - lag] / (periods - lag)
+            )
     return periods * _PATHS, found
 
 

@@ -36,13 +36,13 @@ class Rule:
         return 2 if self.third is None else 3
 
     def rows(self, chosen: Array | slice) -> "Rule":
-        return self._with(lambda part: part[chosen])
+        return self.changed(lambda part: part[chosen])
 
     def combined(self, matrix: Array) -> "Rule":
         """The rule of `matrix` times the rows."""
-        return self._with(lambda part: times(matrix, part))
+        return self.changed(lambda part: times(matrix, part))
 
-    def _with(self, change: Callable[[Array], Array]) -> "Rule":
+    def changed(self, change: Callable[[Array], Array]) -> "Rule":
         return replace(self, **{name: change(part) for name, part in vars(self).items() if part is not None})
 
     def of_states(self, basis: Array) -> "Rule":

@@ -24,6 +24,10 @@ from saddlepath.statespace.system import shock_factor
 from saddlepath.steady.finder import SteadyState
 
 MAX_RESIDUAL = 1e-9
+NEAR_REPEAT = (
+    "Look for states that nearly repeat one another, which have large coefficients of opposite signs in the "
+    "first-order solution, and make their difference a state."
+)
 # What a worker holds before it starts on the derivatives.
 _BASE_BYTES = 200 * 2**20
 
@@ -132,8 +136,7 @@ def solve_higher(setting: Setting, steady: SteadyState, solved: Solved, order: i
         raise NotConverged(
             f"The solution of order {order} fails its check: it leaves a relative residual of {residual:.1e} "
             "in the equations.",
-            hint="The system is close to singular at this order. Look for a root at 1 that counts as "
-            "unstable, for an explosive one that counts as stable, and for equations that nearly repeat others.",
+            hint=f"{NEAR_REPEAT} Look also for a root at 1 that qz_criterium counts as unstable.",
         )
     return HigherOrder(setting, solved, equations, inputs, scaled, rule, factor, residual, memory_left)
 

@@ -1,0 +1,25 @@
+// Two correlated shocks, a variance that moves, and welfare.
+var c k a s r w;
+varexo e u;
+parameters alpha beta delta gamma;
+alpha = 0.3; beta = 0.97; delta = 0.1; gamma = 4;
+model;
+c^(-gamma) = beta*c(+1)^(-gamma)*r(+1);
+r = alpha*exp(a)*k(-1)^(alpha - 1) + 1 - delta;
+c + k = exp(a)*k(-1)^alpha + (1 - delta)*k(-1);
+a = 0.8*a(-1) + exp(s)*e;
+s = 0.7*s(-1) + 0.5*a(-1)^2 + u;
+w = c^(1 - gamma)/(1 - gamma) + beta*w(+1);
+end;
+steady_state_model;
+a = 0; s = 0; r = 1/beta;
+k = (alpha/(r - 1 + delta))^(1/(1 - alpha));
+c = k^alpha - delta*k;
+w = c^(1 - gamma)/(1 - gamma)/(1 - beta);
+end;
+shocks;
+var e; stderr 0.05;
+var u; stderr 0.3;
+corr e, u = -0.4;
+end;
+stoch_simul(order=3, pruning, irf=0, ar=2);
