@@ -39,6 +39,6 @@ def likelihood_of(
         given["log_linear"] = request["log_linear"]
     options, notices = options_of(given | {"steady_state": {"seed": request.get("seed") or 0}}, setting)
     require_data(options)
-    likelihood = Likelihood(setting, read_table(options["data"]), options)
-    notices += [*likelihood.notices, *unobserved_notices(setting, likelihood.window.series)]
+    likelihood = Likelihood(setting.model, read_table(options["data"]), options)
+    notices += [*likelihood.window.notices, *unobserved_notices(setting, likelihood.window.series)]
     return likelihood, options, notices

@@ -30,20 +30,12 @@ _NEARBY = SteadyOptions(quick=True, local=True)
 
 
 class Likelihood:
-    """Of one sample. `setting` says which model, as it meets data, reads the table."""
+    """Of one sample. The `model`, as it meets data, reads the table."""
 
-    def __init__(self, setting: Setting | Model, table: DataTable, options: Options) -> None:
-        model = setting.model if isinstance(setting, Setting) else setting
+    def __init__(self, model: Model, table: DataTable, options: Options) -> None:
         self._options, self.window = options, window_of(table, model.description, options)
-        self._presample, self.notices = presample_of(options, self.window), list(self.window.notices)
+        self._presample = presample_of(options, self.window)
         self.steady_options = SteadyOptions(**options.get("steady_state", {}))
-
-    def at(self, setting: Setting, solved: tuple[SteadyState, Solved] | None = None) -> float:
-        """`solved` is the steady state and the solution at this setting, if the caller has them."""
-        if not solved:
-            steady = find_steady_state(setting, self.steady_options)
-            solved = steady, self.solve(setting, steady)
-        return self.filtered(setting, *solved)[0]
 
     def solve(self, setting: Setting, steady: SteadyState) -> Solved:
         return solve_model(setting, steady, log_linear=self._options.get("log_linear", False), diagnose=False)
