@@ -95,6 +95,7 @@ class Posterior:
         self.derived += self._derived_correlations()
         if self.derived:
             self._apply_rule(options["derived"])
+        self._recomputed = [name for name in self.derived if name not in self.fixed]
         self.notices += self._unlike_dynare()
         self._ends: list[list[float | None]] = []
         self.evaluations, self.failures = 0, Counter[str]()
@@ -122,7 +123,7 @@ class Posterior:
 
     def _unlike_dynare(self) -> Iterator[Notice]:
         description, names = self.model.description, self.parameters.names
-        moving = {*names, *(name for name in self.derived if name not in self.fixed)}
+        moving = {*names, *self._recomputed}
         pairs = [
             f"{one} with {other}"
             for one, other in description.measurement.written_covariances
@@ -167,14 +168,10 @@ class Posterior:
     @property
     def columns(self) -> list[str]:
         """Of the table of draws. With them all set, any operation follows this estimation's rule."""
-        return [
-            *self.parameters.names,
-            *(name for name in self.derived if name not in self.fixed),
-            *self.fixed,
-        ]
+        return [*self.parameters.names, *self._recomputed, *self.fixed]
 
     def row(self, point: Point) -> Array:
-        derived = [value_in_force(point.setting, name) for name in self.derived if name not in self.fixed]
+        derived = [value_in_force(point.setting, name) for name in self._recomputed]
         return np.concatenate((point.x, derived, list(self.fixed.values())))
 
     def setting(self, x: Array) -> Setting:
