@@ -47,11 +47,12 @@ def _of_file(sample: Sample, name: str, applies: bool) -> Mapping[str, Sequence[
 
 
 def decompose(
-    sample: Sample, by: str, parts: Mapping[str, Sequence[int]], rows: Array
+    sample: Sample, by: str, parts: Mapping[str, Sequence[int]], rows: Array, totals: Array, shocks: Array
 ) -> tuple[list[str], Array]:
     """The parts' names, and their values as [period, variable, part]. They add up to the smoothed values.
 
-    Beside the `parts` there is the effect of the state before the sample, and that of any trend.
+    Beside the `parts` there is the effect of the state before the sample, and that of any trend. The smoother
+    gave the `totals`, as [period, variable], and the `shocks`, as [period, shock, 1].
     """
     gains, data, scale = sample.gains, sample.deviations[:, :, None], sample.scale
     count = len(sample.economy.space.shocks) if by == "shock" else len(sample.rows)
@@ -60,9 +61,8 @@ def decompose(
         members[list(each), column] = 1
     own: dict[str, Array] = {}
     if by == "shock":
-        smoothed = smooth(gains, sample.predictions, data, rows)
-        values = _carried_forward(sample, smoothed.shocks * members, rows)
-        own["initial"] = smoothed.variables[:, :, 0] - values.sum(axis=2)
+        values = _carried_forward(sample, shocks * members, rows)
+        own["initial"] = totals - values.sum(axis=2)
     else:
         values = smooth(gains, predict(gains, data * members), data * members, rows).variables
     if scale.slope[rows].any():

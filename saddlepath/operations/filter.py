@@ -76,17 +76,19 @@ def filter_data(work: Work) -> Result:
 def _paths(work: Work, sample: Sample, options: Options, names: Sequence[str], rows: Array) -> Result:
     economy, window, scale = sample.economy, sample.window, sample.scale
     numbers = 2 * len(_VIEWS) * len(rows) + len(economy.space.shocks) + 2 * len(window.series)
+    its_rows = rows[:0]
     if (asked := options.get("decomposition")) is not None:
         parts, by = parts_of(sample, asked), asked.get("by", "shock")
         decomposed, its_rows = economy.choose(asked.get("variables") or names, "decomposition.variables")
         numbers += len(decomposed) * (len(parts) + 1)
     work.check_size(numbers * len(window.values), "variables")
 
-    smoothed = smooth(
-        sample.gains, sample.predictions, sample.deviations[:, :, None], np.append(rows, sample.rows)
-    )
+    all_rows = np.concatenate((rows, sample.rows, its_rows))
+    smoothed = smooth(sample.gains, sample.predictions, sample.deviations[:, :, None], all_rows)
     found, first = estimates(sample.gains, sample.predictions, rows), window.first_row
-    own, fitted = np.split(smoothed.variables[:, :, 0], [len(rows)], axis=1)
+    own, fitted, totals = np.split(
+        smoothed.variables[:, :, 0], np.cumsum([len(rows), len(sample.rows)]), axis=1
+    )
     result: Result = {"data": named_with_nulls(window.series, window.values)}
     views = (
         (own, found.smoothed_std),
@@ -105,7 +107,7 @@ def _paths(work: Work, sample: Sample, options: Options, names: Sequence[str], r
         [window.series[column] for column in noisy.tolist()], errors[:, noisy]
     )
     if asked is not None:
-        labels, values = decompose(sample, by, parts, its_rows)
+        labels, values = decompose(sample, by, parts, its_rows, totals, smoothed.shocks)
         result["decomposition"] = {name: by_name(labels, values[:, at]) for at, name in enumerate(decomposed)}
         result["decomposed_by"] = by
     return result
