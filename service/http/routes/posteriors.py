@@ -6,11 +6,10 @@ import orjson
 from fastapi import APIRouter, Request, Response
 
 from service.http.backend import backend_of, caller_of
-from service.http.responses import held_body, json_response, read_body, respond, while_connected
+from service.http.responses import held_body, read_body, while_connected
 from service.http.routes.jobs import accepted, submit
-from service.http.routes.stored import add, version_in_path
+from service.http.routes.stored import add, fetch
 from service.jobs.queue import job_queue
-from service.requests.intake import check_query, choose_format
 from service.requests.prepared import Sampling
 from service.store.kinds import POSTERIORS
 from service.store.posteriors import check_posterior_name, describe
@@ -61,15 +60,7 @@ async def store_posterior(request: Request) -> Response:
 
 @router.get(POSTERIORS.route + "/{ref}")
 async def get_posterior(request: Request, ref: str) -> Response:
-    check_query(request.query_params, ["format"], version_in_path(POSTERIORS))
-    format = choose_format(ESTIMATE, request.headers.get("accept"), request.query_params)
-    backend = backend_of(request)
-    entry, source = await backend.posteriors.get(ref)
-    if format == "json":
-        return json_response(entry | {"source": orjson.Fragment(source)})
-    rendering = Task(ESTIMATE, {"result": source}, format=format, step="render")
-    async with while_connected(request):
-        return respond(await backend.run(rendering, caller_of(request).name))
+    return await fetch(request, POSTERIORS, ref, ESTIMATE, lambda stored: orjson.dumps(stored["source"]))
 
 
 async def _store(request: Request, name: str | None, result: bytes) -> Response:

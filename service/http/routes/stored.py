@@ -1,6 +1,7 @@
 """Check, store and read models and data. List and delete whatever is stored, posteriors too."""
 
 import contextlib
+from collections.abc import Callable
 from typing import Any
 
 import orjson
@@ -54,7 +55,7 @@ async def store_data(request: Request) -> Response:
 
 @router.get(MODELS.route + "/{ref}")
 async def get_model(request: Request, ref: str) -> Response:
-    check_query(request.query_params, advice=version_in_path(MODELS))
+    check_query(request.query_params, advice=_version_in_path(MODELS))
     backend = backend_of(request)
     model, source = await backend.models.get(ref)
     model["source"] = orjson.loads(source)
@@ -72,16 +73,7 @@ async def get_model(request: Request, ref: str) -> Response:
 
 @router.get(DATA.route + "/{ref}")
 async def get_data(request: Request, ref: str) -> Response:
-    check_query(request.query_params, ["format"], version_in_path(DATA))
-    format = choose_format(DESCRIBE_DATA, request.headers.get("accept"), request.query_params)
-    backend = backend_of(request)
-    entry, source = await backend.data.get(ref)
-    result = entry | {"source": orjson.Fragment(source)}
-    if format == "json":
-        return json_response(result)
-    rendering = Task(DESCRIBE_DATA, {"result": orjson.dumps(result)}, format=format, step="render")
-    async with while_connected(request):
-        return respond(await backend.run(rendering, caller_of(request).name))
+    return await fetch(request, DATA, ref, DESCRIBE_DATA, orjson.dumps)
 
 
 def _add_shared_routes(kind: Kind) -> None:
@@ -95,7 +87,7 @@ def _add_shared_routes(kind: Kind) -> None:
     async def delete(request: Request, ref: str) -> Response:
         backend, caller = backend_of(request), caller_of(request)
         caller.require("member", f"delete {kind.plural}")
-        check_query(request.query_params, advice=version_in_path(kind))
+        check_query(request.query_params, advice=_version_in_path(kind))
         async with backend.writing():
             await backend.stores[kind].delete(ref, caller.name, anyones=caller.is_admin)
         return Response(status_code=204)
@@ -122,7 +114,23 @@ async def add(
     return json_response(stored | fresh, 201 if new else 200, {"Location": f"{kind.route}/{identifier}"})
 
 
-def version_in_path(kind: Kind) -> str:
+async def fetch(
+    request: Request, kind: Kind, ref: str, operation: str, as_result: Callable[[Json], bytes]
+) -> Response:
+    """The entry with its source. In any format but JSON, the `operation` renders it `as_result`."""
+    check_query(request.query_params, ["format"], _version_in_path(kind))
+    format = choose_format(operation, request.headers.get("accept"), request.query_params)
+    backend = backend_of(request)
+    entry, source = await backend.stores[kind].get(ref)
+    stored = entry | {"source": orjson.Fragment(source)}
+    if format == "json":
+        return json_response(stored)
+    rendering = Task(operation, {"result": as_result(stored)}, format=format, step="render")
+    async with while_connected(request):
+        return respond(await backend.run(rendering, caller_of(request).name))
+
+
+def _version_in_path(kind: Kind) -> str:
     return f"A version goes in the path: {kind.route}/NAME@2."
 
 
