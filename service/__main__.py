@@ -6,6 +6,8 @@ from service.runtime.serve import serve
 from service.settings import SetupError, load_settings
 
 if __name__ == "__main__":
+    if sys.argv[1:]:
+        sys.exit("`python -m service` takes no arguments. Use `saddlepath serve`, or SADDLEPATH_ variables.")
     try:
         serve(load_settings())
     except SetupError as error:

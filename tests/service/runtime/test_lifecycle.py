@@ -18,9 +18,13 @@ from tests.small_models import check_solution, forward_model, solve_fresh
 SERVE = [sys.executable, "-m", "service"]
 
 
-def refusal(data_dir, **settings):
+def refusal(data_dir, *arguments, **settings):
     done = subprocess.run(
-        SERVE, env=environment(data_dir, **settings), capture_output=True, text=True, timeout=120
+        [*SERVE, *arguments],
+        env=environment(data_dir, **settings),
+        capture_output=True,
+        text=True,
+        timeout=120,
     )
     assert done.returncode == 1
     assert "Traceback" not in done.stderr
@@ -34,6 +38,10 @@ def test_a_port_in_use_is_refused(tmp_path):
 
 def test_all_addresses_without_a_key_are_refused(tmp_path):
     assert "SADDLEPATH_API_KEYS" in refusal(tmp_path, host="0.0.0.0")
+
+
+def test_an_argument_is_refused_and_not_ignored(tmp_path):
+    assert "saddlepath serve" in refusal(tmp_path, "--port", "0")
 
 
 def test_ctrl_c_leaves_nothing_behind_even_from_a_deep_directory(tmp_path):
