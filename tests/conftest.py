@@ -1,4 +1,5 @@
 import os
+import sys
 
 import pytest
 
@@ -7,6 +8,9 @@ from workers import ONE_THREAD
 
 # Before any test loads numpy: BLAS threads slow small systems, badly so on a busy machine.
 os.environ.update(ONE_THREAD)
+# The tests start hundreds of interpreters, and without bytecode each would compile our source again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
 
 
 @pytest.fixture(scope="session")
