@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
-# Many tests wait for other processes. A file's tests stay together, since they share a service.
-PARALLEL ?= --numprocesses auto --maxprocesses 4 --dist loadfile
+# Many tests wait for other processes, so even two cores run four. A file's tests stay together, since they
+# share a service, and tests/conftest.py orders the files. Each process would load plugins that no test uses.
+PARALLEL ?= --disable-plugin-autoload -p xdist --numprocesses 4 --dist loadfile --no-loadscope-reorder
 
 .PHONY: install serve test lint bench lock
 

@@ -13,6 +13,11 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 sys.dont_write_bytecode = False
 
 
+def pytest_collection_modifyitems(items):
+    """The library's files are short and go last, so that no core idles while another ends a long one."""
+    items.sort(key=lambda item: item.nodeid.startswith("tests/saddlepath/"))
+
+
 @pytest.fixture(scope="session")
 def service(tmp_path_factory):
     """One running service for all tests that do it no harm."""
