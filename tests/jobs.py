@@ -54,7 +54,7 @@ def status(client, job):
 
 def result(client, job, **options):
     """Waits for the job to end."""
-    wait_for(lambda: client.get(job).json().get("ended_at"), 180)
+    wait_for(lambda: client.get(job).json().get("ended_at"), 180, longest_pause=0.25)
     return client.get(f"{job}/result", **options)
 
 
