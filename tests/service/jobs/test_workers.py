@@ -25,6 +25,7 @@ from tests.serving import free_port, is_gone, wait_for
 from tests.small_models import check_problem, check_simulation, simulation
 from workers.jobs.broker import make_app, send
 from workers.jobs.records import QUEUE
+from workers.runtime.confined import CHECKPOINT_INTERVAL
 
 
 def running(client, job):
@@ -211,13 +212,15 @@ def test_a_piece_whose_process_is_killed_goes_on_from_its_checkpoint(client, add
     def has_checkpoint():
         # Stopping the process now and then keeps a fast machine from finishing first.
         process.suspend()
-        time.sleep(0.4)
+        time.sleep(0.1)
         found = any(field.startswith(b"checkpoint:") for field in store.client.hkeys(work))
         if not found:
             process.resume()
         return found
 
     wait_for(lambda: client.get(job).json()["progress"] > 0)
+    process.suspend()
+    time.sleep(CHECKPOINT_INTERVAL)
     wait_for(has_checkpoint)
     process.kill()
     swept = result(client, job).json()
