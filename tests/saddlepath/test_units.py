@@ -1,5 +1,6 @@
 """Rescaling a variable or an equation changes nothing else."""
 
+import functools
 import re
 
 import numpy as np
@@ -124,8 +125,13 @@ def answers(setting, factors):
     return numbers, [*notices, *(notice.code for notice in path.notices)]
 
 
+@functools.cache
+def original_answers(name):
+    return answers(rescaled(name), {})
+
+
 def assert_alike(name, variables, equations):
-    expected, expected_notices = answers(rescaled(name), {})
+    expected, expected_notices = original_answers(name)
     found, notices = answers(rescaled(name, variables, equations), variables)
     for part, values in expected.items():
         np.testing.assert_allclose(found[part], values, rtol=1e-6, atol=1e-9, err_msg=part)
