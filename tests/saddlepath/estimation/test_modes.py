@@ -115,7 +115,7 @@ estimated_params; half, normal_pdf, 0, 100; size, gamma_pdf, 1, 0.5; end; estima
 
 def test_a_derived_parameter_is_recomputed_unless_it_is_to_stay_as_in_dynare():
     y = 3 + 2 * NOISE
-    result = estimate(DERIVED, {"y": y}, draws=100, starts=1)
+    result = estimate(DERIVED, {"y": y}, draws=200, chains=1, starts=1)
     assert (
         result["derived"] == ["mu", "stderr e"]
         and "mu and stderr e" in warnings(result)["derived_recomputed"]
@@ -123,7 +123,7 @@ def test_a_derived_parameter_is_recomputed_unless_it_is_to_stay_as_in_dynare():
     assert result["mode"]["parameters"]["half"] == pytest.approx(y.mean() / 3, abs=1e-3)
     assert result["posterior"]["columns"] == ["half", "size", "mu", "stderr e"]
     assert (result["draws"][:, 2:] == result["draws"][:, :2] * [2, 1]).all()
-    held = estimate(DERIVED, {"y": y}, derived="fixed", draws=100, starts=1)
+    held = estimate(DERIVED, {"y": y}, derived="fixed", draws=200, chains=1, starts=1)
     assert held["parameters"] == {"mu": 0.8, "stderr e": 1} and (held["draws"][:, 2:] == [0.8, 1]).all()
     assert held["mode"]["parameters"]["half"] == pytest.approx(y.mean() - 0.8, abs=1e-3)
     assert held["mode"]["unidentified"] == ["size"] and "derived_recomputed" not in warnings(held)
