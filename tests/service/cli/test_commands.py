@@ -250,7 +250,8 @@ def test_models_and_jobs_of_the_service_on_the_data_directory(saddlepath, tmp_pa
 
 
 def test_ctrl_c_stops_work_done_alone():
-    with on_a_terminal(*LONG_SWEEP) as (process, screen):
+    # The bar must reach one per cent, which comes sooner with fewer points.
+    with on_a_terminal(*LONG_SWEEP[:-1], "alpha_v=0.3:0.4:40000") as (process, screen):
         wait_for(lambda: re.search("[1-9]%", screen()))
         interrupt(process, screen)
 
