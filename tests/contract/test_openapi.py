@@ -1,6 +1,7 @@
 """The OpenAPI document and the pages that list codes, held to the service."""
 
 import ast
+import functools
 import re
 
 import jsonschema_rs
@@ -24,15 +25,18 @@ def check_answer(path, method, response):
     check(described["content"]["application/json"]["schema"], response.json())
 
 
+@functools.cache
+def calls_in_the_source():
+    files = [file for name in ("saddlepath", "service", "workers") for file in (ROOT / name).rglob("*.py")]
+    nodes = (node for file in files for node in ast.walk(ast.parse(file.read_bytes())))
+    return [(ast.unparse(node.func), node.args) for node in nodes if isinstance(node, ast.Call)]
+
+
 def literal_arguments(callee, position):
     """The literal strings that the source passes to `callee`."""
-    for package in ("saddlepath", "service", "workers"):
-        for file in (ROOT / package).rglob("*.py"):
-            for node in ast.walk(ast.parse(file.read_bytes())):
-                if isinstance(node, ast.Call) and ast.unparse(node.func).endswith(callee):
-                    yield from (
-                        each.value for each in node.args[position:][:1] if isinstance(each, ast.Constant)
-                    )
+    for name, arguments in calls_in_the_source():
+        if name.endswith(callee):
+            yield from (each.value for each in arguments[position:][:1] if isinstance(each, ast.Constant))
 
 
 def test_it_is_served(api):
