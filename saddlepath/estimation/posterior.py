@@ -30,20 +30,12 @@ _NEARBY = SteadyOptions(quick=True, local=True)
 
 
 class Likelihood:
-    """Of one sample. `setting` says which model, as it meets data, reads the table."""
+    """Of one sample. The `model`, as it meets data, reads the table."""
 
-    def __init__(self, setting: Setting | Model, table: DataTable, options: Options) -> None:
-        model = setting.model if isinstance(setting, Setting) else setting
+    def __init__(self, model: Model, table: DataTable, options: Options) -> None:
         self._options, self.window = options, window_of(table, model.description, options)
-        self._presample, self.notices = presample_of(options, self.window), list(self.window.notices)
+        self._presample = presample_of(options, self.window)
         self.steady_options = SteadyOptions(**options.get("steady_state", {}))
-
-    def at(self, setting: Setting, solved: tuple[SteadyState, Solved] | None = None) -> float:
-        """`solved` is the steady state and the solution at this setting, if the caller has them."""
-        if not solved:
-            steady = find_steady_state(setting, self.steady_options)
-            solved = steady, self.solve(setting, steady)
-        return self.filtered(setting, *solved)[0]
 
     def solve(self, setting: Setting, steady: SteadyState) -> Solved:
         return solve_model(setting, steady, log_linear=self._options.get("log_linear", False), diagnose=False)
@@ -103,6 +95,7 @@ class Posterior:
         self.derived += self._derived_correlations()
         if self.derived:
             self._apply_rule(options["derived"])
+        self._recomputed = [name for name in self.derived if name not in self.fixed]
         self.notices += self._unlike_dynare()
         self._ends: list[list[float | None]] = []
         self.evaluations, self.failures = 0, Counter[str]()
@@ -130,7 +123,7 @@ class Posterior:
 
     def _unlike_dynare(self) -> Iterator[Notice]:
         description, names = self.model.description, self.parameters.names
-        moving = {*names, *(name for name in self.derived if name not in self.fixed)}
+        moving = {*names, *self._recomputed}
         pairs = [
             f"{one} with {other}"
             for one, other in description.measurement.written_covariances
@@ -175,14 +168,10 @@ class Posterior:
     @property
     def columns(self) -> list[str]:
         """Of the table of draws. With them all set, any operation follows this estimation's rule."""
-        return [
-            *self.parameters.names,
-            *(name for name in self.derived if name not in self.fixed),
-            *self.fixed,
-        ]
+        return [*self.parameters.names, *self._recomputed, *self.fixed]
 
     def row(self, point: Point) -> Array:
-        derived = [value_in_force(point.setting, name) for name in self.derived if name not in self.fixed]
+        derived = [value_in_force(point.setting, name) for name in self._recomputed]
         return np.concatenate((point.x, derived, list(self.fixed.values())))
 
     def setting(self, x: Array) -> Setting:
