@@ -37,6 +37,7 @@ lint: .venv/.tools
 bench: .venv/.tools
 	$(BIN)/python -m benchmarks.speed $(MODELS) $(ARGS)
 ifndef ARGS
+	$(BIN)/python -m benchmarks.higher_order $(MODELS)
 	$(BIN)/python -m benchmarks.forecast_round $(MODELS)
 	$(BIN)/python -m benchmarks.estimation $(MODELS)
 endif

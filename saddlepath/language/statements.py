@@ -129,7 +129,7 @@ HARMLESS_OPTIONS = _words(
     dr_logarithmic_reduction_maxiter dr_logarithmic_reduction_tol filtered_theoretical_moments_grid graph
     graph_format homotopy_force_continue homotopy_steps hp_ngrid irf_plot_threshold k_order_solver markowitz
     maxit mfs minimal_solving_periods no_homotopy no_static nocorr nodecomposition nofunctions non_zero
-    parallel_local_files print pruning qz_zero_threshold replic robust_lin_solve solve_algo stack_solve_algo
+    parallel_local_files print qz_zero_threshold replic robust_lin_solve solve_algo stack_solve_algo
     sylvester sylvester_fixed_point_tol tex tolf tolx use_dll"""
 )
 

@@ -119,7 +119,7 @@ class Command:
     log_linear: bool = False
     periods: int = 0
     order: int = 1  # 1 also where the model is linear, so that no order differs from it
-    pruning: bool = True
+    pruning: bool = False
     notices: Sequence[Notice] = ()
 
 

@@ -428,7 +428,8 @@ def _figure(result: Result) -> "Figure":
     note = _sentence(units["variables"])
     if "irf" in result and "order" in result["solution"]:
         title, _, point = units["irf"].partition(", ")
-        units, note = units | {"irf": title}, f"Order {result['solution']['order']}, {point}"
+        scale = "logs as fractions (0.01 is 1%)" if units["logged"] else "in the model's units"
+        units, note = units | {"irf": title}, f"Order {result['solution']['order']}, {point}; {scale}"
     if "irf" not in result:
         return draw_panels(Panels("Simulation", note, {"": result["simulation"]["paths"]}, labels))
     title, shocks = _sentence(units["irf"]), list(result["irf"])

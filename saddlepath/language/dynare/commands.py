@@ -25,7 +25,7 @@ _APPLIED = {
     "perfect_foresight_solver": ("lmmcp", *_REFUSED),
     "stoch_simul": (
         *("irf", "irf_shocks", "ar", "hp_filter", "nomoments"),
-        *("periods", "order", "qz_criterium", "loglinear", "pruning", "k_order_solver"),
+        *("periods", "order", "qz_criterium", "loglinear", "pruning"),
         *_REFUSED,
     ),
 }
@@ -96,9 +96,9 @@ class Commands:
         notices = []
         if (order := self.count("order", 2)) > 1 and curved:
             asked = f"order={order}" if self.get("order") else "no order, which to Dynare means order=2"
-            message = f"Line {space.place.line} gives {asked}; this answer is of first order. For "
+            message = f"Line {space.place.line} gives {asked}; this answer is of first order. "
             most = min(order, HIGHEST_ORDER)
-            message += "that" if most == order else "the highest order that there is"
+            message += "To follow the file" if most == order else "For the highest order that there is"
             message += f', add "order": {most} to the request, or --order {most} on the command line.'
             notices.append(Notice("first_order", message))
         chosen = options["irf_shocks"].value if "irf_shocks" in options else ()

@@ -63,6 +63,11 @@ def test_the_estimation_prints_what_its_page_says(tmp_path):
     assert len((tmp_path / "draws.csv").read_text().splitlines()) == 1 + 2 * 1000
 
 
+def test_the_equity_premium_prints_what_its_page_says(tmp_path):
+    follow("docs/higher-orders.md", tmp_path)
+    assert (tmp_path / "premium.png").read_bytes().startswith(b"\x89PNG")
+
+
 @needs_curl
 def test_the_tutorial_prints_what_it_says(tmp_path):
     done = follow("docs/tutorial.md", tmp_path)

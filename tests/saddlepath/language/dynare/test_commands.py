@@ -17,7 +17,7 @@ def test_the_first_runs_options_are_kept():
         stoch_simul(irf=99);"""
     )
     assert description.threshold == 1.01
-    assert description.command == Command(12, ["u"], ["y"], False, 2, 1600, True, 300, [])
+    assert description.command == Command(12, ["u"], ["y"], False, 2, 1600, True, 300, notices=[])
 
 
 def test_options_may_come_from_matlab_lines():
