@@ -84,8 +84,8 @@ def first_solution(path: Path | None) -> str:
     partition = solve(model, {}, 2).scaled.partition
     seconds, peak = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return (
-        f"{path.stem if path else 'Multisector'}, with {partition.size} equations, {partition.n_lagged} states "
-        f"and {partition.n_shocks} shocks: {seconds:.2f} s, and {peak / 2**10:.0f} MB for the whole process."
+        f"{path.stem if path else 'Multisector'}, with {partition.size} equations, {partition.n_lagged} "
+        f"states and {partition.n_shocks} shocks: {seconds:.2f} s, and {peak / 2**10:.0f} MB for the process."
     )
 
 
@@ -108,9 +108,8 @@ def main() -> None:
                 results.append(compare(subject))
         except (SaddlepathError, LookupError) as reason:
             print(f"{path.stem[:31]:32}left out: {str(reason)[:100]}", flush=True)
-    print(
-        "\n| Order | Models | Ours, ms | Dynare's, ms | Ratio | Lowest | Target |\n|---|---|---|---|---|---|---|"
-    )
+    print("\n| Order | Models | Ours, ms | Dynare's, ms | Ratio | Lowest | Target |")
+    print("|---|---|---|---|---|---|---|")
     for order, target in TARGETS.items():
         if pairs := [result[order] for result in results if order in result]:
             ours, theirs = (1e3 * statistics.geometric_mean(times) for times in zip(*pairs, strict=True))

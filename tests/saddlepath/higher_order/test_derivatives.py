@@ -130,25 +130,22 @@ def expected_residuals(equations, higher, history, factor):
     future = points[grid].reshape(2, 2, -1).transpose(0, 2, 1) @ factor.T
     shocks = np.concatenate((history[:, None].repeat(grid.shape[1], axis=1), future))
     series = dict(zip("abpqeu", np.concatenate((paths(higher, shocks), shocks), axis=2).T, strict=True))
-    names = {name: _Dated(values.T, len(history) - 1) for name, values in series.items()}
-    residuals = []
-    for equation in equations:
-        left, right = (_with_dates(side) for side in equation.split("="))
-        residuals.append(eval(f"({left}) - ({right})", names) @ (weights / weights.sum())[grid].prod(axis=0))
-    return np.abs(residuals).max()
+    today = len(history) - 1
 
+    def value(side):
+        total = 0
+        for term in side.split(" + "):
+            product = 1
+            for factor in term.strip().split("*"):
+                name, lead = re.fullmatch(r"(?:(\w)(?:\((.\d)\))?|.*)", factor).groups()
+                product = product * (
+                    series[name][:, today + int(lead or 0)] if name else float(factor.strip("()"))
+                )
+            total = total + product
+        return total
 
-class _Dated:
-    def __init__(self, values, today):
-        self.values, self.today = values, today
-
-    def __call__(self, lead):
-        return self.values[self.today + lead]
-
-
-def _with_dates(text):
-
-    return re.sub(r"\b([abpqeu])\b(?!\()", r"\1(0)", text)
+    residuals = [np.subtract(*map(value, equation.split("="))) for equation in equations]
+    return np.abs(residuals @ (weights / weights.sum())[grid].prod(axis=0)).max()
 
 
 @pytest.mark.parametrize("seed", range(6))
