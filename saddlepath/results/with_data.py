@@ -1,244 +1,24 @@
-"""The operations' answers, as numpy arrays with names. `raw` is the answer as JSON gives it."""
+"""The results of the operations on data."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, overload
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
 
-from saddlepath.errors import Notice
 from saddlepath.numerics import Array
-from saddlepath.operations import operation_named
 from saddlepath.render.estimate_tables import estimate_columns
 from saddlepath.render.round_tables import forecast_periods, history_periods, sample_periods
+from saddlepath.results.base import Drawn, Result
+from saddlepath.results.tables import Label, Table, by_period, from_series, numbers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Label = str | int
 
-
-@dataclass(frozen=True, eq=False)
-class Table:
-    """`table["y"]` is a column and `table[row, "y"]` one number. Where the API has null, it has NaN."""
-
-    values: Array
-    rows: tuple[Label, ...]
-    columns: tuple[Label, ...]
-
-    @overload
-    def __getitem__(self, key: Label) -> Array: ...
-    @overload
-    def __getitem__(self, key: tuple[Label, Label]) -> float: ...
-    def __getitem__(self, key: Label | tuple[Label, Label]) -> Array | float:
-        if isinstance(key, tuple):
-            return float(self.values[_position(self.rows, key[0]), _position(self.columns, key[1])])
-        return self.values[:, _position(self.columns, key)]
-
-    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
-        return np.array(self.values, dtype=dtype, copy=copy)
-
-    def to_pandas(self) -> Any:
-        """A DataFrame. Pandas must be installed."""
-        import pandas
-
-        return pandas.DataFrame(self.values, index=list(self.rows), columns=list(self.columns))
-
-
-def _position(labels: tuple[Label, ...], label: Label) -> int:
-    if label not in labels:
-        raise KeyError(f"{label!r} is not among {list(labels[:20])}")
-    return labels.index(label)
-
-
-def from_rows(
-    values: Sequence[Sequence[float | None]], rows: Iterable[Label], columns: Iterable[Label]
-) -> Table:
-    rows, columns = tuple(rows), tuple(columns)
-    return Table(np.array(values, dtype=float).reshape(len(rows), len(columns)), rows, columns)
-
-
-def from_series(series: Mapping[str, Sequence[float | None]], first: int = 0) -> Table:
-    """A table with a column for each name and a row for each period."""
-    return _by_period(series, range(first, first + len(next(iter(series.values()), ()))))
-
-
-def _by_period(series: Mapping[str, Sequence[float | None]], periods: Iterable[Label]) -> Table:
-    by_name = from_rows(list(series.values()), series, periods)
-    return Table(by_name.values.T, by_name.columns, by_name.rows)
-
-
-def from_nested(rows: Mapping[str, Mapping[str, float | None]]) -> Table:
-    columns = list(next(iter(rows.values()), ()))
-    return from_rows([[row[column] for column in columns] for row in rows.values()], rows, columns)
-
-
-def _numbers(named: dict[str, float | None]) -> dict[str, float]:
-    return {name: math.nan if value is None else value for name, value in named.items()}
-
-
-@dataclass(frozen=True, repr=False)
-class Result:
-    raw: dict[str, Any]
-
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__} with {', '.join(self.raw)}>"
-
-    @property
-    def warnings(self) -> list[Notice]:
-        return [Notice(warning["code"], warning["message"]) for warning in self.raw["warnings"]]
-
-
-class SteadyState(Result):
-    @property
-    def steady_state(self) -> dict[str, float]:
-        return _numbers(self.raw["steady_state"])
-
-    @property
-    def parameters(self) -> dict[str, float]:
-        return _numbers(self.raw["parameters"])
-
-
-class _Drawn(Result):
-    _operation: ClassVar[str]
-
-    def plot(self) -> "Figure":
-        """The picture that `?format=png` gives, as a Matplotlib figure. Its `savefig` writes a file."""
-        from saddlepath.render.figures import styled
-
-        draw = operation_named(self._operation).figure
-        assert draw
-        with styled():
-            return draw(self.raw)
-
-    def _part(self, name: str, needs: str) -> Any:
-        if self.raw.get(name) is None:
-            raise AttributeError(f"The result has no '{name}', which needs {needs}.")
-        return self.raw[name]
-
-
-class Solution(SteadyState, _Drawn):
-    """variables(t) = transition · states + impact · shocks(t), in deviations from the steady state."""
-
-    _operation = "solve"
-
-    @property
-    def eigenvalues(self) -> NDArray[np.complex128]:
-        roots = self.raw["determinacy"]["eigenvalues"]
-        values = [
-            math.inf if root["modulus"] is None else complex(root["real"], root["imag"]) for root in roots
-        ]
-        return np.array(values, dtype=complex)
-
-    @property
-    def transition(self) -> Table:
-        solution = self.raw["solution"]
-        return from_rows(solution["transition"], solution["variables"], solution["states"])
-
-    @property
-    def impact(self) -> Table:
-        solution = self.raw["solution"]
-        return from_rows(solution["impact"], solution["variables"], solution["shocks"])
-
-    @property
-    def irf(self) -> dict[str, Table]:
-        """For each shock, periods by variables. Row 0 is the impact."""
-        return _by_shock(self._asked("irf"))
-
-    @property
-    def irf_median(self) -> dict[str, Table]:
-        """Over a posterior's draws, in the shape of `irf`."""
-        self._asked("irf")
-        return _by_shock(self._part("posterior", "a posterior in the request")["median"]["irf"])
-
-    @property
-    def irf_bands(self) -> dict[float, tuple[dict[str, Table], dict[str, Table]]]:
-        """The lower and the upper edge, each in the shape of `irf`, by what the band covers."""
-        self._asked("irf")
-        return {
-            float(share): (_by_shock(band["lower"]["irf"]), _by_shock(band["upper"]["irf"]))
-            for share, band in self._part("posterior", "a posterior in the request")["bands"].items()
-        }
-
-    @property
-    def std(self) -> dict[str, float]:
-        return _numbers(self._asked("moments")["std"])
-
-    @property
-    def correlation(self) -> Table:
-        return from_nested(self._asked("moments")["correlation"])
-
-    @property
-    def autocorrelation(self) -> Table:
-        """Lags, from 1, by variables."""
-        return from_series(self._asked("moments")["autocorrelation"], first=1)
-
-    @property
-    def variance_decomposition(self) -> Table:
-        """Variables by shocks, in per cent."""
-        return from_nested(self._asked("moments")["variance_decomposition"])
-
-    @property
-    def simulation(self) -> Table:
-        """Periods by variables."""
-        return from_series(self._asked("simulation")["paths"])
-
-    def _asked(self, part: str) -> Any:
-        if self.raw.get(part) is None:
-            raise AttributeError(f"The request did not ask for it: pass {part}={{}} to solve().")
-        return self.raw[part]
-
-
-def _by_shock(responses: Mapping[str, Mapping[str, Sequence[float | None]]]) -> dict[str, Table]:
-    return {shock: from_series(series) for shock, series in responses.items()}
-
-
-class Paths(Result):
-    @property
-    def paths(self) -> Table:
-        """Periods by variables. Row 0 is the first simulated period."""
-        return from_series(self.raw["paths"])
-
-
-class Calibration(SteadyState):
-    """`parameters` holds the free ones."""
-
-    @property
-    def converged(self) -> bool:
-        """Whether the targets are met, or the search for the likelihood's maximum came to its end."""
-        return bool(self.raw["converged"])
-
-    @property
-    def objective(self) -> float:
-        return float(self.raw["objective"])
-
-    @property
-    def targets(self) -> Table:
-        targets, columns = self.raw["targets"], ("value", "model", "deviation")
-        rows = [[target[column] for column in columns] for target in targets]
-        return from_rows(rows, [target["quantity"] for target in targets], columns)
-
-
-class Sweep(Result):
-    """Each table has a row for each point."""
-
-    @property
-    def parameters(self) -> Table:
-        return from_series(self.raw["parameters"])
-
-    @property
-    def status(self) -> NDArray[np.str_]:
-        return np.array(self.raw["status"], dtype=str)
-
-    @property
-    def values(self) -> Table:
-        return from_rows(self.raw["values"], range(len(self.raw["status"])), self.raw["quantities"])
-
-
-class _OnData(_Drawn):
+class _OnData(Drawn):
     """What the filter, the forecast and the score share."""
 
     @property
@@ -247,7 +27,7 @@ class _OnData(_Drawn):
 
     @property
     def steady_state(self) -> dict[str, float]:
-        return _numbers(self.raw["steady_state"])
+        return numbers(self.raw["steady_state"])
 
 
 class Filtered(_OnData):
@@ -317,11 +97,11 @@ class Filtered(_OnData):
         """For each variable, periods by parts. They add up to `smoothed` less the steady state."""
         by_variable = self._part("decomposition", "decomposition={} in the request")
         periods = sample_periods(self.raw).labels
-        return {name: _by_period(parts, periods) for name, parts in by_variable.items()}
+        return {name: by_period(parts, periods) for name, parts in by_variable.items()}
 
     def _paths(self, name: str) -> Table:
         series = self._part(name, "a request without likelihood_only")
-        return _by_period(series, sample_periods(self.raw).labels)
+        return by_period(series, sample_periods(self.raw).labels)
 
 
 def _infinite(table: Table, sign: int = 1) -> Table:
@@ -342,10 +122,10 @@ class Fan:
 
 
 def _fan(fan: Mapping[str, Any], periods: Iterable[Label]) -> Fan:
-    mean = _by_period(fan["mean"], periods)
+    mean = by_period(fan["mean"], periods)
 
     def unbounded(series: Mapping[str, Sequence[float | None]], sign: int = 1) -> Table:
-        values = _infinite(_by_period(series, mean.rows), sign).values
+        values = _infinite(by_period(series, mean.rows), sign).values
         return Table(np.where(np.isnan(mean.values), math.nan, values), mean.rows, mean.columns)
 
     bands = {
@@ -382,7 +162,7 @@ class Forecast(_OnData):
     def history(self) -> Table:
         """The smoothed values just before the forecast."""
         history = self._part("history", "data")
-        return _by_period(history["smoothed"], history_periods(history).labels)
+        return by_period(history["smoothed"], history_periods(history).labels)
 
     @property
     def annual(self) -> Fan:
@@ -418,7 +198,7 @@ class Forecast(_OnData):
         return {name: self._ahead(parts) for name, parts in by_variable.items()}
 
     def _ahead(self, series: Mapping[str, Sequence[float | None]]) -> Table:
-        return _by_period(series, forecast_periods(self.raw).labels)
+        return by_period(series, forecast_periods(self.raw).labels)
 
 
 class Score(_OnData):
@@ -462,7 +242,7 @@ class Estimate(Result):
         """Parameters by the numerical columns of the CSV table."""
         columns = estimate_columns(self.raw)
         del columns["prior_shape"], columns["at_bound"]
-        return _by_period({name: list(values.values()) for name, values in columns.items()}, self.mode)
+        return by_period({name: list(values.values()) for name, values in columns.items()}, self.mode)
 
     @property
     def log_likelihood(self) -> float:
@@ -516,16 +296,3 @@ class Estimate(Result):
         if self.raw.get("posterior") is None:
             raise AttributeError("The estimate has only a mode. Pass method='sample' for a posterior.")
         return self.raw["posterior"]
-
-
-RESULTS: dict[str, type[Result]] = {
-    "solve": Solution,
-    "steady-state": SteadyState,
-    "perfect-foresight": Paths,
-    "calibrate": Calibration,
-    "sweep": Sweep,
-    "filter": Filtered,
-    "forecast": Forecast,
-    "score": Score,
-    "estimate": Estimate,
-}

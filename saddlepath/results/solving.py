@@ -1,0 +1,139 @@
+"""The results of the operations that need only a model."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from saddlepath.results.base import Drawn, Result
+from saddlepath.results.tables import Table, from_nested, from_rows, from_series, numbers
+
+
+class SteadyState(Result):
+    @property
+    def steady_state(self) -> dict[str, float]:
+        return numbers(self.raw["steady_state"])
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return numbers(self.raw["parameters"])
+
+
+class Solution(SteadyState, Drawn):
+    """variables(t) = transition · states + impact · shocks(t), in deviations from the steady state."""
+
+    _operation = "solve"
+
+    @property
+    def eigenvalues(self) -> NDArray[np.complex128]:
+        roots = self.raw["determinacy"]["eigenvalues"]
+        values = [
+            math.inf if root["modulus"] is None else complex(root["real"], root["imag"]) for root in roots
+        ]
+        return np.array(values, dtype=complex)
+
+    @property
+    def transition(self) -> Table:
+        solution = self.raw["solution"]
+        return from_rows(solution["transition"], solution["variables"], solution["states"])
+
+    @property
+    def impact(self) -> Table:
+        solution = self.raw["solution"]
+        return from_rows(solution["impact"], solution["variables"], solution["shocks"])
+
+    @property
+    def irf(self) -> dict[str, Table]:
+        """For each shock, periods by variables. Row 0 is the impact."""
+        return _by_shock(self._asked("irf"))
+
+    @property
+    def irf_median(self) -> dict[str, Table]:
+        """Over a posterior's draws, in the shape of `irf`."""
+        self._asked("irf")
+        return _by_shock(self._part("posterior", "a posterior in the request")["median"]["irf"])
+
+    @property
+    def irf_bands(self) -> dict[float, tuple[dict[str, Table], dict[str, Table]]]:
+        """The lower and the upper edge, each in the shape of `irf`, by what the band covers."""
+        self._asked("irf")
+        return {
+            float(share): (_by_shock(band["lower"]["irf"]), _by_shock(band["upper"]["irf"]))
+            for share, band in self._part("posterior", "a posterior in the request")["bands"].items()
+        }
+
+    @property
+    def std(self) -> dict[str, float]:
+        return numbers(self._asked("moments")["std"])
+
+    @property
+    def correlation(self) -> Table:
+        return from_nested(self._asked("moments")["correlation"])
+
+    @property
+    def autocorrelation(self) -> Table:
+        """Lags, from 1, by variables."""
+        return from_series(self._asked("moments")["autocorrelation"], first=1)
+
+    @property
+    def variance_decomposition(self) -> Table:
+        """Variables by shocks, in per cent."""
+        return from_nested(self._asked("moments")["variance_decomposition"])
+
+    @property
+    def simulation(self) -> Table:
+        """Periods by variables."""
+        return from_series(self._asked("simulation")["paths"])
+
+    def _asked(self, part: str) -> Any:
+        if self.raw.get(part) is None:
+            raise AttributeError(f"The request did not ask for it: pass {part}={{}} to solve().")
+        return self.raw[part]
+
+
+def _by_shock(responses: Mapping[str, Mapping[str, Sequence[float | None]]]) -> dict[str, Table]:
+    return {shock: from_series(series) for shock, series in responses.items()}
+
+
+class Paths(Result):
+    @property
+    def paths(self) -> Table:
+        """Periods by variables. Row 0 is the first simulated period."""
+        return from_series(self.raw["paths"])
+
+
+class Calibration(SteadyState):
+    """`parameters` holds the free ones."""
+
+    @property
+    def converged(self) -> bool:
+        """Whether the targets are met, or the search for the likelihood's maximum came to its end."""
+        return bool(self.raw["converged"])
+
+    @property
+    def objective(self) -> float:
+        return float(self.raw["objective"])
+
+    @property
+    def targets(self) -> Table:
+        targets, columns = self.raw["targets"], ("value", "model", "deviation")
+        rows = [[target[column] for column in columns] for target in targets]
+        return from_rows(rows, [target["quantity"] for target in targets], columns)
+
+
+class Sweep(Result):
+    """Each table has a row for each point."""
+
+    @property
+    def parameters(self) -> Table:
+        return from_series(self.raw["parameters"])
+
+    @property
+    def status(self) -> NDArray[np.str_]:
+        return np.array(self.raw["status"], dtype=str)
+
+    @property
+    def values(self) -> Table:
+        return from_rows(self.raw["values"], range(len(self.raw["status"])), self.raw["quantities"])
