@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from service.cli import operator, stored
-from service.cli.commands import operations
+from service.cli import operator
+from service.cli.commands import audit, jobs, operations, stored
 from workers import ONE_THREAD
 
 app = typer.Typer(
@@ -24,8 +24,8 @@ for _name, _command in operations.commands().items():
 app.add_typer(stored.models, name="models")
 app.add_typer(stored.data, name="data")
 app.add_typer(stored.posteriors, name="posteriors")
-app.add_typer(stored.jobs, name="jobs")
-app.command()(stored.audit)
+app.add_typer(jobs.jobs, name="jobs")
+app.command()(audit.audit)
 app.command()(operator.serve)
 app.command()(operator.worker)
 app.command("export")(operator.export_store)

@@ -18,7 +18,7 @@ from saddlepath.operations import operation_named
 from service.cli import arguments, reports, terminal
 from service.cli.connect import connect
 from service.cli.options import Invocation, Output
-from service.cli.reports import reporting
+from service.cli.problems import reporting
 
 Render = Callable[[str], bytes]  # an answer, in the format asked for
 

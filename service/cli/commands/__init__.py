@@ -1,1 +1,1 @@
-"""The commands that compute. Each spells its options as a request, and loads little until it runs."""
+"""The commands. Each spells its options as a request, and loads little until it runs."""

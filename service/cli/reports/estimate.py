@@ -1,12 +1,9 @@
 """Prints an estimate: its priors, mode and posterior, and how far to trust them."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from saddlepath.errors import counted, listing
+from service.cli.reports.layout import Json
 from service.cli.terminal import Cell, heading, say, table
 
-Json = Mapping[str, Any]
 _LEAST_IN_FOUR_DECIMALS = 5e-3
 
 

@@ -1,0 +1,159 @@
+"""Prints the answers of the operations that need only a model."""
+
+from collections import Counter
+
+from saddlepath.errors import counted
+from saddlepath.render.round_tables import band_edges
+from service.cli.reports.layout import Json, abridged, by_period, say_draws, widest_band, with_bands
+from service.cli.terminal import Cell, heading, number, say, table
+
+
+def report_steady_state(result: Json) -> None:
+    _steady_state(result)
+    say("")
+    say(f"Found by: {result['found_by']}. Largest residual: {result['residual']:.1e}.")
+
+
+def _steady_state(result: Json) -> None:
+    if levels := result["steady_state"]:
+        heading("STEADY STATE")
+        labels = result.get("labels", {})
+        table(["", "", ""], ([name, level, labels.get(name, "")] for name, level in levels.items()))
+
+
+def roots(determinacy: Json) -> None:
+    heading("EIGENVALUES")
+    rows: list[list[Cell]] = [
+        [float("inf"), None, None]
+        if root["modulus"] is None
+        else [root["modulus"], root["real"], root["imag"]]
+        for root in determinacy["eigenvalues"]
+    ]
+    table(["modulus", "real", "imaginary"], rows)
+    unstable, forward = determinacy["n_unstable"], determinacy["n_forward"]
+    verdict = ": the stable solution is unique." if determinacy["status"] == "unique" else "."
+    above = f"{counted(unstable, 'root')} above 1 in modulus"
+    say(f"{above} for {counted(forward, 'forward-looking variable')}{verdict}")
+
+
+def report_solution(result: Json, series: bool) -> None:
+    _steady_state(result)
+    roots(result["determinacy"])
+    if linearization := result.get("linearization"):
+        heading("LINEARISED EQUATIONS")
+        table(["", ""], enumerate(linearization["equations"], 1))
+    solution, moments, units = result["solution"], result.get("moments"), result["units"]
+    position = {name: index for index, name in enumerate(solution["variables"])}
+    shown = list(moments["std"] if moments else position)
+    heading("POLICY AND TRANSITION FUNCTIONS", units["variables"])
+    rows = [
+        [name, *(solution[matrix][position[variable]][index] for variable in shown)]
+        for matrix, names in (("transition", "states"), ("impact", "shocks"))
+        for index, name in enumerate(solution[names])
+    ]
+    table(["", *shown], rows)
+    # Where no shock has a variance, a warning says so, and the tables would be empty.
+    if moments and any(std != 0 for std in moments["std"].values()):
+        _moments(moments, units["moments"])
+    if posterior := result.get("posterior"):
+        _solved_over_draws(posterior, units["irf"] if series and result.get("irf") else None)
+    for shock, responses in (result.get("irf") or {}).items() if series and not posterior else ():
+        heading(f"RESPONSES TO {shock}", units["irf"].removeprefix("responses to "))
+        by_period(responses)
+    if series and result.get("simulation"):
+        heading("SIMULATION", units["variables"])
+        by_period(result["simulation"]["paths"])
+
+
+def _solved_over_draws(posterior: Json, responses: str | None) -> None:
+    """`responses` are the units of those, if they are to be printed."""
+    edges, median = band_edges(posterior["bands"]), posterior["median"]
+    columns = {"median": median} | {edge.replace("_", " "): part for edge, part in edges.items()}
+    heading("STEADY STATE OVER THE POSTERIOR")
+    table(
+        ["", *columns],
+        ([y, *(part["steady_state"][y] for part in columns.values())] for y in median["steady_state"]),
+    )
+    if "moments" in median:
+        heading("STANDARD DEVIATIONS OVER THE POSTERIOR")
+        table(
+            ["", *columns],
+            (
+                [y, *(part["moments"]["std"][y] for part in columns.values())]
+                for y in median["moments"]["std"]
+            ),
+        )
+    widest, *sides = widest_band(posterior["bands"])
+    for shock, paths in median["irf"].items() if responses else ():
+        heading(f"RESPONSES TO {shock}", f"{str(responses).removeprefix('responses to ')}; medians{widest}")
+        by_period({y: with_bands(paths[y], [side["irf"][shock][y] for side in sides]) for y in paths})
+    say_draws(posterior, f"The other tables are at its {posterior['point']}.")
+
+
+def _moments(moments: Json, units: str) -> None:
+    heading("MOMENTS", units.partition(";")[0])
+    rows = ([name, std, None if std is None else std**2] for name, std in moments["std"].items())
+    table(["", "std. dev.", "variance"], rows)
+    shares = moments["variance_decomposition"]
+    if len(next(iter(shares.values()), ())) > 1:
+        heading("VARIANCE DECOMPOSITION", "per cent")
+        _square(shares, decimals=2)
+    if len(moments["correlation"]) > 1:
+        heading("CORRELATIONS")
+        _square(moments["correlation"], decimals=4)
+    if any(moments["autocorrelation"].values()):
+        heading("AUTOCORRELATIONS", "by lag")
+        _square(
+            {name: dict(enumerate(row, 1)) for name, row in moments["autocorrelation"].items()}, decimals=4
+        )
+
+
+def _square(rows: Json, decimals: int) -> None:
+    columns = map(str, next(iter(rows.values())))
+    table(["", *columns], ([name, *row.values()] for name, row in rows.items()), decimals)
+
+
+def report_paths(result: Json, series: bool) -> None:
+    heading("PERFECT-FORESIGHT PATHS", result["units"])
+    if series:
+        by_period(result["paths"])
+    else:
+        table(
+            ["", "first period", "last period"], ([name, p[0], p[-1]] for name, p in result["paths"].items())
+        )
+    say(f"Method: {result['method']}. Largest residual: {result['residual']:.1e}.")
+
+
+def report_calibration(result: Json) -> None:
+    heading("PARAMETERS")
+    at_bound = {name: f"at its {side} bound" for name, side in result["at_bound"].items()}
+    table(
+        ["", "", ""], ([name, value, at_bound.get(name, "")] for name, value in result["parameters"].items())
+    )
+    effort = counted(result["evaluations"], "evaluation")
+    if "log_likelihood" in result:
+        say("")
+        return say(f"Log likelihood {number(result['log_likelihood'])}, after {effort}.")
+    heading("TARGETS")
+    rows = (
+        [row["quantity"], row["value"], row["model"], row["deviation"] and round(row["deviation"], 9)]
+        for row in result["targets"]
+    )
+    table(["", "target", "model", f"{result['deviations'].split('_')[0]} deviation"], rows)
+    verdict = (
+        "The targets are met" if result["converged"] else "The targets are NOT met: this is the best fit"
+    )
+    say("")
+    return say(f"{verdict}. Objective {number(result['objective'])}, after {effort}.")
+
+
+def report_sweep(result: Json, series: bool) -> None:
+    if series:
+        heading("POINTS")
+        points = zip(
+            zip(*result["parameters"].values(), strict=True), result["status"], result["values"], strict=True
+        )
+        headings = [*result["parameters"], "status", *result["quantities"]]
+        abridged(headings, [[*point, status, *values] for point, status, values in points])
+    heading("OUTCOMES")
+    table(["", "points"], Counter(result["status"]).most_common())
