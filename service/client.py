@@ -1,31 +1,4 @@
 """A second public name for `saddlepath.client`."""
 
-from saddlepath.client import (
-    Calibration,
-    Client,
-    Filtered,
-    Forecast,
-    Job,
-    Paths,
-    Problem,
-    Score,
-    Solution,
-    SteadyState,
-    Sweep,
-    Table,
-)
-
-__all__ = [
-    "Calibration",
-    "Client",
-    "Filtered",
-    "Forecast",
-    "Job",
-    "Paths",
-    "Problem",
-    "Score",
-    "Solution",
-    "SteadyState",
-    "Sweep",
-    "Table",
-]
+from saddlepath.client import *  # noqa: F403
+from saddlepath.client import __all__ as __all__

@@ -60,7 +60,8 @@ def answering(*answers):
 def test_the_public_names():
     assert (
         " ".join(PUBLIC_NAMES)
-        == "Calibration Client Filtered Forecast Job Paths Problem Score Solution SteadyState Sweep Table"
+        == "Calibration Client Estimate Filtered Forecast Job Paths Problem Score Solution SteadyState "
+        "Sweep Table"
     )
 
 
