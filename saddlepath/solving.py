@@ -49,6 +49,7 @@ def solve_model(
         raise
     steady_state = dict(zip(description.declared, steady.values.tolist(), strict=False))
     notices = [*setting.notices, *kink_notices(description), *steady.notices, *solution.notices]
+    notices += [*constraint_notices(description), *_rule_notices(setting)]
     in_logs = [description.variables[index] for index in logged]
     return Solved(solution, setting.covariance, setting.named_parameters(), steady_state, in_logs, notices)
 
@@ -128,6 +129,28 @@ def kink_notices(description: Description) -> list[Notice]:
         return []
     labels = listing((equation.label for equation in description.kinked), 3)
     return [Notice("kink", f"A linear solution ignores the kink or jump in {labels}.")]
+
+
+def constraint_notices(description: Description) -> list[Notice]:
+    notices = []
+    if names := [f"'{name}'" for name in description.occbin.constraints]:
+        message = f"This answer ignores the constraint {listing(names)}: it is for the regime in which "
+        notices.append(Notice("constraint_ignored", f"{message}nothing binds. Ask for occbin to impose it."))
+    if description.lmmcp and (names := [each.variable for each in description.complementarities]):
+        message = f"This answer ignores the bound on {listing(dict.fromkeys(names))}, which holds only under "
+        notices.append(Notice("constraint_ignored", f"{message}perfect foresight."))
+    return notices
+
+
+def _rule_notices(setting: Setting) -> list[Notice]:
+    rule = setting.model.description.simple_rule
+    if not rule.place or not (names := [name for name in rule.parameters if name not in setting.overrides]):
+        return []
+    message = f"This answer is for the values of {listing(names)} from which osr starts, on line "
+    message += (
+        f"{rule.place.line}. Ask for the optimal rule, and pass its parameters, to have it for the best."
+    )
+    return [Notice("rule_not_optimised", message)]
 
 
 def binding_kinks(setting: Setting, coefficients: Array) -> tuple[str, str] | None:

@@ -1,12 +1,22 @@
 """Equations of a model: names with leads and lags, and the operators on them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from saddlepath.errors import InvalidModel, LimitExceeded, Limits, Unsupported, counted, did_you_mean, listing
+from saddlepath.errors import (
+    InvalidModel,
+    LimitExceeded,
+    Limits,
+    Place,
+    Unsupported,
+    counted,
+    did_you_mean,
+    listing,
+)
 from saddlepath.language.expressions import ExpressionParser
 from saddlepath.language.tokens import Cursor, Token
-from saddlepath.model.description import Description, Equation, Expectation
+from saddlepath.model.description import Dated, Description, Equation, Expectation, dated
 from saddlepath.model.functions import FUNCTIONS
 from saddlepath.model.graph import Graph
 
@@ -123,6 +133,22 @@ class EquationParser(ExpressionParser):
             if words[index] in ("=", "+", "-") and (before.kind != "symbol" or before.text == ")"):
                 words[index] = f" {words[index]} "
         return "".join(words)
+
+
+def check_condition(graph: Graph, scope: Scope, node: int, place: Place) -> None:
+    """Refuse what cannot say when a constraint binds or is relaxed."""
+    dates = graph.payloads([node], "variable")
+    if graph.nodes[node][0] not in ("lt", "le", "gt", "ge") or not dates:
+        hint = "Compare an expression of the variables with <, <=, > or >=, as in i < 0."
+        raise InvalidModel("This condition is not an inequality in the variables.", hint=hint, place=place)
+    check_current(scope, dates, "A constraint's condition", place)
+
+
+def check_current(scope: Scope, dates: Iterable[Dated], what: str, place: Place) -> None:
+    for name, lead in dates:
+        if lead or scope.kinds.get(name) != "variable":
+            detail = f"{what} may hold only current endogenous variables, but it holds {dated(name, lead)}."
+            raise InvalidModel(detail, hint="Set a new variable equal to that, and use it here.", place=place)
 
 
 def check_size(count: int, limits: Limits) -> None:

@@ -4,6 +4,7 @@ import graphlib
 import math
 import re
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -16,17 +17,19 @@ from saddlepath.errors import (
     check_bounds,
     did_you_mean,
     listing,
+    positions,
 )
 from saddlepath.language.equations import (
     EquationParser,
     Scope,
     check_complete,
+    check_condition,
     check_size,
 )
 from saddlepath.language.files import from_base64, name_and_files
 from saddlepath.language.text import parse_json, plain
 from saddlepath.language.tokens import NAME, Cursor, tokenize
-from saddlepath.model.description import Description, Equation, std_name
+from saddlepath.model.description import Constraint, Description, Equation, OccBin, Version, std_name
 from saddlepath.model.graph import Graph, Unknown
 from saddlepath.model.transforms.notation import standard_form
 
@@ -186,9 +189,47 @@ def model_source(value: Any, field: str) -> dict[str, Any]:
 def read_json_model(model: Mapping[str, Any], limits: Limits) -> Description:
     check_size(len(model["equations"]), limits)
     reader = _Reader(model, limits)
-    description = standard_form(reader.describe())
+    description = standard_form(under_constraints(reader.describe(), reader.scope, model.get("constraints")))
     check_complete(description, limits)
     return description
+
+
+def under_constraints(
+    written: Description, scope: Scope, constraints: Mapping[str, Mapping[str, Any]] | None
+) -> Description:
+    """The model as it is written, with a request's `constraints` in place of its own.
+
+    A constraint that gives no `equations` keeps those that the file tags with its name.
+    """
+    if constraints is None:
+        return written
+    graph, conditions = written.graph, {}
+    rows = {equation.name: row for row, equation in enumerate(written.equations) if equation.name}
+    kept = {name for name, entry in constraints.items() if not entry.get("equations")}
+    versions = [each for each in written.occbin.versions if each.bind and each.bind <= kept]
+    for name, entry in constraints.items():
+        field, nodes = f"constraints.{name}", {}
+        for key in ("bind", "relax") if entry.get("relax") else ("bind",):
+            nodes[key] = read_expression(graph, scope, entry[key], f"{field}.{key}")
+            check_condition(graph, scope, nodes[key], Place(field=f"{field}.{key}"))
+        conditions[name] = Constraint(nodes["bind"], nodes.get("relax"), Place(field=field))
+        for label, words in (entry.get("equations") or {}).items():
+            positions([label], rows, "named equation", f"{field}.equations")
+            if sum(equation.name == label for equation in written.equations) > 1:
+                detail = f"More than one equation is named '{label}'."
+                raise InvalidRequest(detail, place=Place(field=f"{field}.equations"))
+            parser = _parser(graph, scope, words, f"{field}.equations.{label}", rows[label] + 1)
+            equation = parser.equation(rows[label] + 1, label)
+            _finish(parser.cursor)
+            versions.append(Version(rows[label], equation, frozenset([name]), frozenset()))
+        if not any(name in version.bind for version in versions):
+            hint = 'Give "equations": {name: the equation that holds while the constraint binds}.'
+            detail = f"The constraint '{name}' changes no equation."
+            raise InvalidRequest(detail, hint=hint, place=Place(field=field))
+    for row in dict.fromkeys(version.row for version in versions):
+        names = frozenset(name for version in versions if version.row == row for name in version.bind)
+        versions.append(Version(row, written.equations[row], frozenset(), names))
+    return replace(written, occbin=OccBin(conditions, versions), expectations=dict(scope.expectations))
 
 
 def read_expression(graph: Graph, scope: Scope, text: str, field: str) -> int:

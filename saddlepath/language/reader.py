@@ -1,6 +1,7 @@
 """Reads a model's source, which is a JSON model or `{"mod": text}`, and outlines what is in it."""
 
 import functools
+import json
 import math
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -14,12 +15,30 @@ from saddlepath.model.graph import Graph, Interpreter
 from saddlepath.model.model import Model
 from saddlepath.model.values import unrun_failure
 
+_KEPT_CONSTRAINED = 4
+
 
 def read_model(source: Mapping[str, Any], limits: Limits = DEFAULT_LIMITS) -> Model:
     """The compiled model. For a .mod file, it is the model as it stands at the first run."""
     if "mod" in source:
         return Model(functools.partial(read_mod, source, limits), limits, source=source)
     return Model(lambda _: read_json_model(source, limits), limits, source=source)
+
+
+def with_constraints(model: Model, constraints: Mapping[str, Mapping[str, Any]]) -> Model:
+    """The model with a request's `constraints`, each {"bind", "relax", "equations"}, in place of its own.
+
+    It is read again, so that the texts mean what they would in its file, and the shared graph does not grow.
+    """
+    return model.derived(_constrained_models)(json.dumps(constraints))
+
+
+def _constrained_models(model: Model) -> Callable[[str], Model]:
+    @functools.lru_cache(_KEPT_CONSTRAINED)
+    def read(constraints: str) -> Model:
+        return read_model({**model.source, "constraints": json.loads(constraints)}, model.limits)
+
+    return read
 
 
 def for_data(model: Model) -> Model:

@@ -23,7 +23,6 @@ DECLARATIONS = {
     "log_trend_var": "trend",
 }
 _POLICY = "Write the policy rule, or the planner's first-order conditions, as equations of the model."
-_CONSTRAINT = "Write the constraint with max() or min(), and use perfect foresight."
 _EXPANDED = "Write the resulting equations in the model block."
 _FROM_FILE = (
     "Put the values in an initval or histval block, or under 'initial' and 'exogenous' in the request."
@@ -60,7 +59,6 @@ OPTIMAL_POLICY = _words("ramsey_model ramsey_policy ramsey_constraints discretio
 # Each changes the model or its solution, so the file is refused, with what to do instead.
 REFUSED = {
     **dict.fromkeys(OPTIMAL_POLICY, _POLICY),
-    **dict.fromkeys(_words("occbin_constraints occbin_setup occbin_solver"), _CONSTRAINT),
     **dict.fromkeys(
         _words(
             """model_remove model_replace var_remove var_model trend_component_model var_expectation_model
@@ -81,7 +79,7 @@ REFUSED = {
 # These blocks and commands report or prepare something, and change no number.
 SKIPPED_BLOCKS = _words(
     """estimated_params_init estimated_params_bounds estimated_params_remove observation_trends
-    deterministic_trends optim_weights osr_params_bounds conditional_forecast_paths svar_identification
+    deterministic_trends conditional_forecast_paths svar_identification
     moment_calibration irf_calibration shock_groups init2shocks epilogue matched_moments matched_irfs
     matched_irfs_weights heteroskedastic_shocks filter_initial_state generate_irfs"""
 )
@@ -102,9 +100,9 @@ ESTIMATORS = _words("estimation method_of_moments identification dynare_sensitiv
 
 BLOCKS = SKIPPED_BLOCKS | _words(
     """model initval endval histval shocks mshocks steady_state_model homotopy_setup estimated_params verbatim
-    ramsey_constraints occbin_constraints model_replace pac_target_info"""
+    ramsey_constraints occbin_constraints optim_weights osr_params_bounds model_replace pac_target_info"""
 )
-RUNS = _words("stoch_simul simul perfect_foresight_solver")
+RUNS = _words("stoch_simul simul perfect_foresight_solver occbin_solver osr")
 # Each of these computes something, and so is a step of the file's program.
 COMPUTING = (RUNS | ESTIMATORS) | _words(
     """steady check resid model_diagnostics forecast conditional_forecast calib_smoother shock_decomposition
@@ -116,7 +114,7 @@ COMPUTING = (RUNS | ESTIMATORS) | _words(
 ALSO_FUNCTIONS = RUNS | _words("steady check resid perfect_foresight_setup")
 COMMANDS = (SKIPPED_COMMANDS | ESTIMATORS | RUNS | (REFUSED.keys() - BLOCKS)) | _words(
     """steady check resid perfect_foresight_setup periods predetermined_variables external_function
-    change_type model_options osr_params load_params_and_steady_state"""
+    change_type model_options osr_params occbin_setup load_params_and_steady_state"""
 )
 KEYWORDS = BLOCKS | COMMANDS | DECLARATIONS.keys()
 
@@ -130,7 +128,8 @@ HARMLESS_OPTIONS = _words(
     graph_format homotopy_force_continue homotopy_steps hp_ngrid irf_plot_threshold k_order_solver markowitz
     maxit mfs minimal_solving_periods no_homotopy no_static nocorr nodecomposition nofunctions non_zero
     parallel_local_files print pruning qz_zero_threshold replic robust_lin_solve solve_algo stack_solve_algo
-    sylvester sylvester_fixed_point_tol tex tolf tolx use_dll"""
+    simul_curb_retrench simul_debug sylvester sylvester_fixed_point_tol tex tolf tolx use_dll opt_algo optim
+    huge_number silent_optimizer"""
 )
 
 # MATLAB functions that only print, plot or tidy up.

@@ -1,12 +1,12 @@
 """One description of a model, whether it came as JSON or as a .mod file. Every `int` is a graph node."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
-from saddlepath.errors import Notice, Place, SaddlepathError
+from saddlepath.errors import InvalidModel, Notice, Place, SaddlepathError, listing
 from saddlepath.model.graph import CURVED, Graph, Node, Unknown
 
 Dated = tuple[str, int]  # a name and its lead, which is negative for a lag
@@ -158,6 +158,85 @@ class Measurement:
     command: DataCommand | None = None
 
 
+class Complementarity(NamedTuple):
+    """With F the residual in `row`: variable >= bound and F >= 0 if `lower`, else both <=; one is exact."""
+
+    row: int
+    variable: str
+    lower: bool
+    bound: int  # has `parameter` leaves, as an equation does
+    place: Place
+
+
+class Constraint(NamedTuple):
+    """OccBin's conditions. Each is a comparison of current variables, `steady` leaves and parameters."""
+
+    bind: int
+    relax: int | None  # None is the opposite of `bind`
+    place: Place
+
+
+class Version(NamedTuple):
+    """The equation that stands in `row` while all of `bind` bind and none of `relax` does."""
+
+    row: int
+    equation: Equation
+    bind: frozenset[str]
+    relax: frozenset[str]
+
+
+@dataclass(frozen=True)
+class OccBin:
+    """Constraints that bind now and then, with what the file's first `occbin_solver` asks for."""
+
+    constraints: Mapping[str, Constraint] = field(default_factory=dict)
+    versions: Sequence[Version] = ()  # with those that hold while nothing binds
+    surprises: Sequence[PlannedShock] = ()  # from period 1; a later entry replaces an earlier one
+    periods: int | None = None
+    look_ahead: int | None = None
+    max_iterations: int | None = None
+
+    def equations_in(self, binding: Collection[str]) -> dict[int, Equation]:
+        """By row, the version that holds while just these constraints bind."""
+        found: dict[int, list[Equation]] = {version.row: [] for version in self.versions}
+        for row, equation, bind, relax in self.versions:
+            if bind.issubset(binding) and relax.isdisjoint(binding):
+                found[row].append(equation)
+        for row, equation, _, _ in self.versions:
+            if len(found[row]) != 1:
+                names = listing(f"'{name}'" for name in self.constraints if name in binding)
+                regime = f"{names or 'no constraint'} bind{'s' * (len(binding) < 2)}"
+                count = "more than one version" if found[row] else "no version"
+                raise InvalidModel(
+                    f"The equation '{equation.name}' has {count} for the regime in which {regime}.",
+                    hint="Give it one version for each regime, with tags such as bind='a', relax='b'.",
+                    place=equation.place,
+                )
+        return {row: equations[0] for row, equations in found.items()}
+
+
+@dataclass(frozen=True)
+class Policy:
+    """A planner who sets the instruments. `objective` and `discount` have `parameter` leaves."""
+
+    kind: Literal["commitment", "discretion"]
+    objective: int  # one period's loss or utility
+    discount: int
+    instruments: Sequence[str]
+    place: Place
+    bounds: Sequence[Complementarity] = ()  # ramsey_constraints, until the transform gives them rows
+
+
+@dataclass(frozen=True)
+class SimpleRule:
+    """What `osr` would optimise. The nodes are values, for `Description.evaluate`."""
+
+    parameters: Sequence[str] = ()
+    bounds: Mapping[str, tuple[int, int]] = field(default_factory=dict)  # may be infinite
+    weights: Mapping[tuple[str, str], int] = field(default_factory=dict)  # each counts once; (y, y) too
+    place: Place | None = None  # of `osr`, if that is the file's first run
+
+
 @dataclass(frozen=True)
 class Description:
     """The declarations and equations of a model, with the values that it has at one point of its file."""
@@ -185,6 +264,12 @@ class Description:
     experiment: Experiment = Experiment()
     command: Command = Command()
     measurement: Measurement = Measurement()  # filled in only where the model is read to meet data
+    policy: Policy | None = None
+    multipliers: Sequence[str] = ()  # those of the hidden variables that commitment adds
+    simple_rule: SimpleRule = SimpleRule()
+    occbin: OccBin = OccBin()  # `equations` are those of the regime in which nothing binds
+    complementarities: Sequence[Complementarity] = ()
+    lmmcp: bool = False  # whether the complementarities hold under perfect foresight
     # Values that steered the reading (conditions, sizes). If an override changes one, the file is read again.
     guards: Sequence[tuple[int, float]] = ()
     # Statements that are not run and could have set any parameter.
@@ -257,15 +342,25 @@ class Description:
         return replace(self, sites=sites, measurement=replace(self.measurement, deviations=deviations))
 
     def rewritten(self, rewrite: Callable[[list[int]], list[int]]) -> Self:
-        """The same model, with `rewrite` applied to the residuals of its dynamic and static equations."""
-        both = [*self.equations, *(self.static_equations or ())]
-        residuals = rewrite([equation.residual for equation in both])
-        both = [
+        """The same model, with `rewrite` applied to the residuals of all its equations, in every regime."""
+        versions = self.occbin.versions
+        old = [*self.equations, *(self.static_equations or ()), *(each.equation for each in versions)]
+        new = (
             equation if equation.residual == residual else replace(equation, residual=residual)
-            for equation, residual in zip(both, residuals, strict=True)
-        ]
-        count = len(self.equations)
-        return replace(self, equations=both[:count], static_equations=both[count:] or None)
+            for equation, residual in zip(old, rewrite([each.residual for each in old]), strict=True)
+        )
+        return replace(
+            self,
+            equations=[next(new) for _ in self.equations],
+            static_equations=[next(new) for _ in self.static_equations or ()] or None,
+            occbin=replace(self.occbin, versions=[each._replace(equation=next(new)) for each in versions]),
+        )
+
+    def in_regime(self, binding: Collection[str]) -> Self:
+        """The model without constraints whose dynamic equations are those that hold while these bind."""
+        replaced = self.occbin.equations_in(binding)
+        equations = [replaced.get(row, equation) for row, equation in enumerate(self.equations)]
+        return replace(self, equations=equations, occbin=OccBin())
 
     def with_hidden(self, definitions: Mapping[str, tuple[int, Place, str]]) -> Self:
         """The same model with more hidden variables, each with its value, its place and its text."""

@@ -153,6 +153,9 @@ class UnknownValues:
         roots = [node for node in needed.values() if not (in_transition and node in variances)]
         roots += [*description.guesses.values(), *description.closed_form.values()]
         roots += [node for node, _ in description.guards] + list((experiment.history or {}).values())
+        roots += [node for shock in description.occbin.surprises for node in shock.values]
+        rule = description.simple_rule
+        roots += [*rule.weights.values(), *(node for pair in rule.bounds.values() for node in pair)]
         if in_transition:
             roots += experiment.start.values()
             roots += [node for shock in experiment.shocks for node in shock.values]
@@ -191,10 +194,15 @@ def trend_name(variable: str) -> str:
 
 def needed_values(description: Description) -> dict[str, int]:
     """What must have a value before the model can be solved, by the name that a message gives it."""
-    static = [equation.residual for equation in description.static_equations or ()]
+    occbin, policy = description.occbin, description.policy
+    others = [equation.residual for equation in description.static_equations or ()]
+    others += [version.equation.residual for version in occbin.versions]
+    others += [node for each in occbin.constraints.values() for node in each[:2] if isinstance(node, int)]
+    others += [each.bound for each in description.complementarities]
+    others += [policy.objective, policy.discount] if policy else []
     measurement = description.measurement
     covariances = {**description.covariances, **measurement.covariances}
-    used = {*description.payloads("parameter"), *description.graph.payloads(static, "parameter")}
+    used = {*description.payloads("parameter"), *description.graph.payloads(others, "parameter")}
     return {
         **{name: node for name, node in description.parameters.items() if name in used},
         **{name: description.guesses[name] for name in description.exogenous if name in description.guesses},

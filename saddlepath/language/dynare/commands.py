@@ -7,7 +7,10 @@ from saddlepath.language.tokens import Cursor, tokenize
 from saddlepath.model.description import Command
 from saddlepath.model.graph import Unknown
 
-_COUNTS = ("irf", "ar", "periods", "order", "homotopy_mode", "solve_algo")
+_OF_OCCBIN = ("simul_periods", "simul_check_ahead_periods", "simul_maxit")
+# These options are kept under another name in options_.
+_FIELDS = {name: f"occbin.simul.{name.removeprefix('simul_')}" for name in _OF_OCCBIN}
+_COUNTS = ("irf", "ar", "periods", "order", "homotopy_mode", "solve_algo", *_FIELDS.values())
 _NUMBERS = (*_COUNTS, "hp_filter", "qz_criterium")
 # These options would change the solution itself, so they cannot be skipped.
 _REFUSED = {
@@ -16,6 +19,11 @@ _REFUSED = {
     "datafile": "Put the values in a shocks block, or under 'exogenous' in the request.",
 }
 _OF_TRANSITIONS = ("periods", "endval_steady", "lmmcp", *_REFUSED)
+_OF_SOLUTIONS = (
+    *("irf", "irf_shocks", "ar", "hp_filter", "nomoments"),
+    *("periods", "order", "qz_criterium", "loglinear"),
+    *_REFUSED,
+)
 _APPLIED = {
     "steady": ("nocheck", "homotopy_mode"),
     "check": ("qz_criterium",),
@@ -23,11 +31,10 @@ _APPLIED = {
     "simul": _OF_TRANSITIONS,
     "perfect_foresight_setup": _OF_TRANSITIONS,
     "perfect_foresight_solver": ("lmmcp", *_REFUSED),
-    "stoch_simul": (
-        *("irf", "irf_shocks", "ar", "hp_filter", "nomoments"),
-        *("periods", "order", "qz_criterium", "loglinear"),
-        *_REFUSED,
-    ),
+    "stoch_simul": _OF_SOLUTIONS,
+    "osr": _OF_SOLUTIONS,
+    "occbin_setup": _OF_OCCBIN,
+    "occbin_solver": _OF_OCCBIN,
 }
 # Each flag sets this field of options_.
 _FLAGS = {
@@ -52,12 +59,12 @@ class Commands:
         options = read_options(cursor)
         space.skip_options(word, [name for name in options if name not in _APPLIED[word]])
         for name, option in options.items():
-            if name in _NUMBERS:
-                self.set(name, _number(cursor, option))
+            if name in _NUMBERS or name in _FIELDS:
+                self.set(_FIELDS.get(name, name), _number(cursor, option))
             elif name in _FLAGS or name in _REFUSED:
                 self.set(_FLAGS.get(name, name), 1.0)
         names = read_names(cursor, space.scope, ["variable"])
-        if names and word != "stoch_simul":
+        if names and "irf" not in _APPLIED[word]:
             space.skip(f"the variables after {word}")
         return options, names
 
@@ -81,6 +88,10 @@ class Commands:
     def count(self, name: str, default: int) -> int:
         value = self.get(name)
         return default if value is None else int(value)
+
+    def occbin_options(self) -> list[int | None]:
+        """The periods to report, those to look ahead, and the most guesses, where the file gives them."""
+        return [self.count(name, 0) or None for name in _FIELDS.values()]
 
     def check_supported(self) -> None:
         for name, hint in _REFUSED.items():

@@ -7,18 +7,23 @@ from dataclasses import replace
 from typing import Any
 
 from saddlepath.errors import NOWHERE, InvalidModel, Unsupported, counted
+from saddlepath.language.dynare.constraints import Regimes, read_mcp_tag
 from saddlepath.language.dynare.syntax import KIND_WORDS, Option, header, read_names, read_options
 from saddlepath.language.equations import EquationParser, Scope, check_size
-from saddlepath.language.statements import DECLARATIONS, REFUSED
+from saddlepath.language.statements import DECLARATIONS
 from saddlepath.language.tokens import Cursor, Token
-from saddlepath.model.description import Description, Equation, Trend
+from saddlepath.model.description import Complementarity, Description, Equation, Trend
 from saddlepath.model.graph import Graph
 
 STRUCTURAL = frozenset(
-    [*DECLARATIONS, "model", "model_options", "predetermined_variables", "change_type", "external_function"]
+    [
+        *DECLARATIONS,
+        *("model", "model_options", "predetermined_variables", "change_type", "external_function"),
+        "occbin_constraints",
+    ]
 )
 
-_TAGS = ("name", "static", "dynamic", "mcp")
+_TAGS = ("name", "static", "dynamic", "mcp", "bind", "relax")
 
 _REACHES = (1, 5, 1, 5, 0.1, -1, 20)  # the sizes of the points at which linearity is tested
 
@@ -30,7 +35,6 @@ class Declarations:
         self.offsets: dict[str, int] = {}  # where each name is declared
         self.declared_linear = False
         self.start = NOWHERE
-        self.complementarity: Unsupported | None = None  # the refusal for the first mcp tag
         # What the last statement holds that has no effect: options, and tags or attributes.
         self.unapplied: list[str] = []
         self.remarks: list[tuple[str, Token]] = []
@@ -40,6 +44,8 @@ class Declarations:
         self._predetermined: set[str] = set()
         self._deflators: list[Trend] = []
         self._growth_factors: list[Trend] = []
+        self._regimes = Regimes(graph, scope)
+        self._complementarities: list[Complementarity] = []
 
     def read(self, word: str, cursor: Cursor) -> None:
         self.unapplied, self.remarks = [], []
@@ -55,6 +61,8 @@ class Declarations:
             options = header(cursor)
             self.scope.external.update(option.text for name, option in options.items() if name == "name")
             self.unapplied += [name for name in options if name not in ("name", "nargs")]
+        elif word == "occbin_constraints":
+            self._regimes.block(cursor)
         elif word == "change_type":
             self._change_type(cursor)
         else:
@@ -82,6 +90,8 @@ class Declarations:
             predetermined=frozenset(self._predetermined),
             deflators=self._deflators,
             growth_factors=self._growth_factors,
+            occbin=self._regimes.occbin(),
+            complementarities=self._complementarities,
         )
 
     def _declare(self, kind: str, cursor: Cursor) -> None:
@@ -164,18 +174,20 @@ class Declarations:
     def _equation(self, parser: EquationParser) -> None:
         cursor = parser.cursor
         tags = read_options(cursor, "[]")
-        for tag in sorted(tags.keys() & {"mcp", "bind", "relax"}):
-            detail = f"An equation tagged '{tag}' holds only while a constraint does or does not bind."
-            place = cursor.locate(tags[tag].name.offset)
-            refusal = Unsupported(detail, hint=REFUSED["occbin_setup"], place=place)
-            if tag != "mcp":
-                raise refusal
-            self.complementarity = self.complementarity or refusal
         self.remarks += [(f"the tag {name}", tag.name) for name, tag in tags.items() if name not in _TAGS]
         equation = parser.equation(len(self._equations) + 1, tags["name"].text if "name" in tags else None)
-        if "dynamic" in tags:
-            self._dynamic.append(len(self._equations))
-        (self._static if "static" in tags else self._equations).append(equation)
+        row = len(self._equations)
+        if "bind" in tags or "relax" in tags:
+            row = self._regimes.add(equation, tags, self._equations)
+        else:
+            (self._static if "static" in tags else self._equations).append(equation)
+        if "dynamic" in tags and row not in self._dynamic:
+            self._dynamic.append(row)
+        if "mcp" in tags and "static" in tags:
+            self.remarks.append(("the tag mcp of a [static] equation", tags["mcp"].name))
+        elif "mcp" in tags:
+            place = replace(cursor.locate(tags["mcp"].name.offset), equation=row + 1)
+            self._complementarities.append(read_mcp_tag(self.graph, self.scope, tags["mcp"], row, place))
         check_size(max(len(self._equations), len(self._static)), self.scope.limits)
 
 

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 from saddlepath.errors import counted
-from saddlepath.language.dynare.syntax import check_kind, entries_of, expression, header, read_names
+from saddlepath.language.dynare.policy import RuleStatements
+from saddlepath.language.dynare.syntax import check_kind, entries_of, expression, header
 from saddlepath.language.matlab.evaluator import dynare_evaluator
 from saddlepath.language.matlab.workspace import Workspace
 from saddlepath.language.tokens import Cursor, Token
@@ -121,10 +122,9 @@ def _filled(names: Sequence[str], fields: Sequence[int | str | None]) -> dict[st
 class Estimation:
     """Marks as unknown what a command that is not run would have estimated or optimised."""
 
-    def __init__(self, space: Workspace) -> None:
-        self._space = space
+    def __init__(self, space: Workspace, rule: RuleStatements) -> None:
+        self._space, self._rule = space, rule
         self._estimated: list[tuple[str, ...]] = []  # a parameter, a shock, or two correlated shocks
-        self._optimised: list[tuple[str, ...]] = []
 
     def estimated_params(self, cursor: Cursor) -> None:
         self._space.skip("estimated_params")
@@ -135,13 +135,9 @@ class Estimation:
             while not cursor.done and cursor.token.text != ";":
                 cursor.take()
 
-    def osr_params(self, cursor: Cursor) -> None:
-        cursor.take()
-        self._space.skip("osr_params")
-        self._optimised = [(name,) for name in read_names(cursor, self._space.scope, ["parameter"])]
-
     def run(self, word: str) -> None:
-        space, chosen = self._space, self._optimised if word == "osr" else self._estimated
+        space = self._space
+        chosen = [(name,) for name in self._rule.rule.parameters] if word == "osr" else self._estimated
         cause = space.failure(f"'{word}' is not run")
         if not chosen:
             space.unrun_statements.append(cause)

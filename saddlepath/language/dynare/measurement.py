@@ -127,6 +127,8 @@ class _Reader:
             space.skip(word)
             description = self._reading.description(dynamic=False)  # a run applies the closed form
             self._first_run = self._first_run or (space.place.line, description)
+            if word == "osr":
+                self._script.estimation.run(word)
         return self._last is not None
 
     def _block(self, statement: Statement) -> None:

@@ -24,6 +24,7 @@ from saddlepath.language.dynare.levels import ClosedForm
 from saddlepath.language.dynare.script import Script
 from saddlepath.language.equations import Scope, check_complete
 from saddlepath.language.files import STEADY_STATE_FILE, ModelFiles
+from saddlepath.language.json_model import under_constraints
 from saddlepath.language.macro.processor import Expansion
 from saddlepath.language.matlab.flow import ControlFlow
 from saddlepath.language.matlab.workspace import Overrides, Workspace
@@ -54,6 +55,7 @@ class _File(NamedTuple):
     fault: InvalidModel | None  # what ended the splitting early
     steady_state_files: Sequence[str]
     switches: Sequence[str]  # the options on its first line
+    constraints: Mapping[str, Any] | None  # a request's, which replace its own
 
 
 def read_mod(
@@ -98,7 +100,8 @@ def _split_file(source: Mapping[str, Any], limits: Limits) -> _File:
         raise Unsupported(detail, hint="Remove those equations from the file.", place=Place(1))
     expansion = Expansion(source["mod"], includes, source.get("defines") or {}, limits, switches, files)
     unrun = [*(name for name in includes if name.endswith(STEADY_STATE_FILE)), *files.steady_state_files()]
-    return _File(expansion, *split(expansion.text, expansion.locate, limits), unrun, switches)
+    statements, fault = split(expansion.text, expansion.locate, limits)
+    return _File(expansion, statements, fault, unrun, switches, source.get("constraints"))
 
 
 class Reading:
@@ -114,7 +117,9 @@ class Reading:
             if switch != "nostrict" and not switch.startswith("-D"):
                 space.skipped[f"the option {switch[:40]}"] = Place(1)
         self._read_declarations()
-        self._model = standard_form(self._declarations.description())
+        self._model = standard_form(
+            under_constraints(self._declarations.description(), scope, file.constraints)
+        )
         strict = "nostrict" not in file.switches
         self.script = Script(space, self._closed_form, file.statements, self._model, strict=strict)
         self._deviations: dict[str, dict[int, int]] = {}  # by shock, the site of each of its deviations
@@ -150,10 +155,12 @@ class Reading:
         Unless it is to be `dynamic`, options and tags that bear only on the dynamics are not refused.
         """
         space, script, commands = self.space, self.script, self.script.commands
+        # Dynare's perfect-foresight solver heeds complementarities only when it is told to.
+        lmmcp = bool(commands.get("lmmcp.status") or commands.get("solve_algo") in (10, 11))
         notices = []
         if dynamic:
             commands.check_supported()
-            notices += self._complementarity_notices()
+            notices += [] if lmmcp else _idle_complementarities(self._model)
         closed_form = self._closed_form.apply()
         files = self.file.steady_state_files
         unrun = [*space.unrun_statements, *(Unknown(f"'{name}' is not run", NOWHERE) for name in files)]
@@ -178,6 +185,9 @@ class Reading:
             threshold=commands.get("qz_criterium"),
             experiment=script.experiment,
             command=script.command,
+            simple_rule=script.rules.rule,
+            occbin=script.occbin,
+            lmmcp=lmmcp,
             guards=list(space.guards.items()),
             unrun_statements=list(dict.fromkeys(unrun)),
             notices=[*space.notices, *notices],
@@ -204,17 +214,6 @@ class Reading:
             if statement.word == "steady_state_model":
                 self._closed_form.read(space.cursor(statement))
 
-    def _complementarity_notices(self) -> list[Notice]:
-        """Dynare's perfect-foresight solver heeds mcp tags only when it is told to."""
-        refusal, commands = self._declarations.complementarity, self.script.commands
-        if not refusal:
-            return []
-        heeded = commands.get("lmmcp.status") or commands.get("solve_algo") in (10, 11)
-        if heeded or self.script.experiment.periods is None:
-            raise refusal
-        message = f"The mcp tag on line {refusal.place.line} has no effect without the option 'lmmcp'."
-        return [Notice("mcp_not_applied", message)]
-
     def _parameters(self, unrun: Sequence[Unknown]) -> dict[str, int]:
         """A nonlinear model without initval or a closed form may rely on a MATLAB file for parameters."""
         space = self.space
@@ -232,6 +231,13 @@ class Reading:
             return space.parameter(name, cause)
 
         return {name: value(name) for name in space.scope.names("parameter")}
+
+
+def _idle_complementarities(model: Description) -> list[Notice]:
+    if not model.complementarities:
+        return []
+    what, line = "bound" if model.policy else "mcp tag", model.complementarities[0].place.line
+    return [Notice("mcp_not_applied", f"The {what} on line {line} has no effect without the option 'lmmcp'.")]
 
 
 def _shadowed_parameters(space: Workspace) -> Iterator[Notice]:

@@ -1,4 +1,4 @@
-"""Runs a file's statements in order, and notices its first stoch_simul or perfect-foresight run."""
+"""Runs a file's statements in order, and notices its first run."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -8,6 +8,7 @@ from saddlepath.language.dynare.declarations import STRUCTURAL
 from saddlepath.language.dynare.estimation import Estimation
 from saddlepath.language.dynare.levels import ClosedForm, Levels
 from saddlepath.language.dynare.native import MatlabStatements
+from saddlepath.language.dynare.policy import RuleStatements
 from saddlepath.language.dynare.shocks import PlannedPaths, Shocks
 from saddlepath.language.dynare.syntax import check_kind, read_assignment
 from saddlepath.language.matlab.evaluator import dynare_evaluator
@@ -22,7 +23,7 @@ from saddlepath.language.statements import (
     Statement,
 )
 from saddlepath.language.tokens import Cursor
-from saddlepath.model.description import Command, Description, Experiment
+from saddlepath.model.description import Command, Description, Experiment, OccBin, PlannedShock
 
 
 class Script:
@@ -37,7 +38,9 @@ class Script:
     ) -> None:
         self._space, self._closed_form, self._curved = space, closed_form, bool(model.curved)
         self.levels, self.commands = Levels(space, closed_form, strict), Commands(space)
-        self._shocks, self.estimation = Shocks(space), Estimation(space)
+        self.rules, self._shocks = RuleStatements(space), Shocks(space)
+        self.estimation, self._model = Estimation(space, self.rules), model
+        self._surprises: list[PlannedShock] | None = None  # as the last occbin_setup found them
         self._paths = PlannedPaths(space, model)
         self._matlab = MatlabStatements(space, closed_form, self._paths)
         self._evaluator = dynare_evaluator(space)
@@ -55,7 +58,12 @@ class Script:
             "mshocks": lambda cursor: self._shocks.block("mshocks", cursor),
             "sigma_e": self._shocks.triangle,
             "estimated_params": self.estimation.estimated_params,
-            "osr_params": self.estimation.osr_params,
+            "osr_params": self.rules.parameters,
+            "osr_params_bounds": self.rules.bounds,
+            "optim_weights": self.rules.weights,
+            "osr": self._osr,
+            "occbin_setup": self._occbin_setup,
+            "occbin_solver": self._occbin_solver,
             "steady": self._steady,
             "check": self._check,
             "resid": self._check,
@@ -69,6 +77,12 @@ class Script:
     @property
     def experiment(self) -> Experiment:
         return self._paths.experiment or self._so_far()
+
+    @property
+    def occbin(self) -> OccBin:
+        surprises = self._shocks.surprises if self._surprises is None else self._surprises
+        own = self._model.occbin
+        return OccBin(own.constraints, own.versions, surprises, *self.commands.occbin_options())
 
     def _so_far(self) -> Experiment:
         return Experiment([*self.levels.stages], self.levels.history, [*self._shocks.planned])
@@ -102,7 +116,7 @@ class Script:
             self._handlers[word](space.cursor(statement))
         elif word not in ESTIMATORS:
             space.unrun_statements.append(space.failure(f"'{word}' is not run"))
-        elif word == "osr" or not self.ends_first_reading(statement):
+        elif not self.ends_first_reading(statement):
             self.estimation.run(word)
         else:
             space.skip(word)
@@ -132,6 +146,21 @@ class Script:
 
     def _stoch_simul(self, cursor: Cursor) -> None:
         self.command = self.commands.stoch_simul(cursor, self._curved)
+
+    def _osr(self, cursor: Cursor) -> None:
+        """The model keeps the coefficients from which the search would start."""
+        self.command = self.commands.stoch_simul(cursor, self._curved)
+        self.rules.rule = replace(self.rules.rule, place=self._space.place)
+
+    def _occbin_setup(self, cursor: Cursor) -> None:
+        self.commands.read(cursor)
+        self._surprises = self._shocks.surprises
+
+    def _occbin_solver(self, cursor: Cursor) -> None:
+        self.commands.read(cursor)
+        if self._surprises is not None and self._surprises != self._shocks.surprises:
+            message = "A shocks(surprise) block comes after occbin_setup, so, as in Dynare, it has no effect."
+            self._space.warn("without_effect", message)
 
     def _solver(self, cursor: Cursor) -> None:
         self.commands.read(cursor)

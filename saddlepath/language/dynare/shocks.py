@@ -29,12 +29,16 @@ class Shocks:
     def __init__(self, space: Workspace) -> None:
         self._space, self._evaluator = space, dynare_evaluator(space)
         self.planned: list[PlannedShock] = []
+        self.surprises: list[PlannedShock] = []
 
     def block(self, word: str, cursor: Cursor) -> None:
         space = self._space
         options = header(cursor)
-        for name in options.keys() - {"overwrite"}:
+        for name in options.keys() - {"overwrite", "surprise" if word == "shocks" else ""}:
             raise space.refusal(f"{word}({name})", "extended_path")
+        if "surprise" in options:
+            self.surprises = [*(() if "overwrite" in options else self.surprises), *self._surprises(cursor)]
+            return
         if "overwrite" in options:
             self.planned = []
             if word == "shocks":
@@ -55,6 +59,20 @@ class Shocks:
             if one == other:
                 raise cursor.error(f"'{one}' cannot be correlated with itself.", cursor.tokens[0])
             covariance.set_correlation(one, other, value)
+
+    def _surprises(self, cursor: Cursor) -> Iterator[PlannedShock]:
+        for _ in entries_of(cursor):
+            self._space.enter(first := cursor.token)
+            if not cursor.keyword("var"):
+                raise cursor.unexpected("'var'")
+            name = check_kind(cursor, self._space.scope, cursor.name(), ["shock"])
+            cursor.end_statement()
+            if not cursor.keyword("periods"):
+                raise cursor.unexpected("'periods'")
+            for shock in self._path(cursor, name, multiplies=False):
+                if shock.first < 1:
+                    raise cursor.error("The periods of surprises count up from 1.", first)
+                yield shock
 
     def triangle(self, cursor: Cursor) -> None:
         """`Sigma_e = [...]`, the upper or lower triangle of the covariance matrix."""
@@ -87,7 +105,8 @@ class Shocks:
             deviation = self._evaluator.number(last_expression(cursor))
             self._covariance_of(cursor, first).set_deviation(first.text, deviation)
         elif cursor.keyword("periods"):
-            self._path(cursor, check_kind(cursor, self._space.scope, first, EXOGENOUS), multiplies)
+            name = check_kind(cursor, self._space.scope, first, EXOGENOUS)
+            self.planned += self._path(cursor, name, multiplies)
         else:
             raise cursor.unexpected("'stderr' or 'periods'")
 
@@ -109,7 +128,7 @@ class Shocks:
         check_kind(cursor, space.scope, token, ["shock"])
         return space.covariance
 
-    def _path(self, cursor: Cursor, name: str, multiplies: bool) -> None:
+    def _path(self, cursor: Cursor, name: str, multiplies: bool) -> Iterator[PlannedShock]:
         spans: list[tuple[int, int]] = []
         trees = []
         while cursor.token.kind == "number" or not spans:
@@ -137,7 +156,7 @@ class Shocks:
             if len(values) not in (1, last - first + 1):
                 detail = f"Periods {first} to {last} of '{name}' are given {len(values)} values."
                 raise cursor.error(detail, tree.token)
-            self.planned.append(PlannedShock(name, first, last, values, multiplies))
+            yield PlannedShock(name, first, last, values, multiplies)
 
 
 def _value(cursor: Cursor) -> Tree:
