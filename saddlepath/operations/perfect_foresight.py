@@ -11,7 +11,8 @@ from saddlepath.model.model import Model
 from saddlepath.numerics import Array
 from saddlepath.operations import Operation, Result, Work, labels_and_warnings, longest_side
 from saddlepath.perfect_foresight.solver import Paths, model_paths
-from saddlepath.render.tables import path_table
+from saddlepath.render.bound_tables import bound_table
+from saddlepath.render.tables import Rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,14 +43,21 @@ def _of_system(work: Work) -> Result:
 def _of_model(work: Work) -> Result:
     request, setting = work.request, work.setting()
     description, periods = setting.model.description, request.get("periods")
-    work.check_size((periods or description.experiment.periods or 0) * len(description.declared), "periods")
+    series = len(description.declared) + len(description.multipliers)
+    if description.lmmcp and description.complementarities:
+        series += len(description.declared) + len(description.complementarities)
+    work.check_size((periods or description.experiment.periods or 0) * series, "periods")
     given = (request.get(name) for name in ("initial", "exogenous", "exogenous_beyond"))
     return _result(model_paths(setting, periods, *given), setting.model, "levels")
 
 
 def _result(paths: Paths, model: Model | None, units: str) -> Result:
+    others = {"multipliers": dict(paths.multipliers), "binding": dict(paths.binding)}
+    if paths.unconstrained is not None:
+        others["unconstrained_paths"] = dict(zip(paths.names, paths.unconstrained, strict=True))
     return {
         "paths": dict(zip(paths.names, paths.values.copy(order="C"), strict=True)),
+        **{name: series for name, series in others.items() if series},
         "residual": paths.residual,
         "method": paths.method,
         "units": units,
@@ -57,18 +65,32 @@ def _result(paths: Paths, model: Model | None, units: str) -> Result:
     }
 
 
+def _table(result: Result) -> Rows:
+    kinds = {"multiplier": "multipliers", "unconstrained": "unconstrained_paths"}
+    others = {kind: result.get(part, {}) for kind, part in kinds.items()}
+    return bound_table(result["paths"], others, result.get("binding", {}))
+
+
 def _figure(result: Result) -> "Figure":
+    from saddlepath.render.bound_figures import draw_bounds
     from saddlepath.render.panels import Panels, draw_panels
 
-    paths = np.array(list(result["paths"].values()))
+    title, without = "Transition under perfect foresight", result.get("unconstrained_paths", {})
+    paths = np.array([*result["paths"].values(), *without.values()])
+    # A multiplier rests at its bound, and the periods of interest are those in which it leaves it.
+    spells = {
+        f"{name} is {'off' if marked[-1] else 'at'} its bound": [each != marked[-1] for each in marked]
+        for name, marked in result.get("binding", {}).items()
+    }
     periods = _until_settled(paths)
     note = "In levels" if result["units"] == "levels" else "In the system's units"
     if periods < paths.shape[1]:
         note += f"; the first {periods} of {paths.shape[1]} periods, after which the paths have settled"
     series = {name: values[:periods] for name, values in result["paths"].items()}
-    return draw_panels(
-        Panels("Transition under perfect foresight", note, {"": series}, result["labels"], False)
-    )
+    if "binding" not in result:
+        return draw_panels(Panels(title, note, {"": series}, result["labels"], False))
+    without = {name: values[:periods] for name, values in without.items()}
+    return draw_bounds(title, note, series, without, spells, result["labels"])
 
 
 def _until_settled(paths: Array) -> int:
@@ -80,4 +102,4 @@ def _until_settled(paths: Array) -> int:
 
 
 _FIELDS = "system periods initial exogenous exogenous_beyond x0 z z_beyond method"
-OPERATION = Operation(perfect_foresight, _FIELDS.split(), lambda result: path_table(result["paths"]), _figure)
+OPERATION = Operation(perfect_foresight, _FIELDS.split(), _table, _figure)

@@ -19,6 +19,7 @@ from saddlepath.model.description import Stage, dated
 from saddlepath.model.model import Setting
 from saddlepath.numerics import Array
 from saddlepath.numerics.scaling import USUAL_MOVE
+from saddlepath.perfect_foresight.complementarity import Bounds
 from saddlepath.perfect_foresight.newton import errors_of
 from saddlepath.perfect_foresight.stacked import Stacked
 from saddlepath.perturbation.solution import Solution
@@ -34,9 +35,9 @@ _ARRIVED = 1e-3
 class Endpoints:
     """The values before the first period and after the last: variables first, then exogenous variables."""
 
-    def __init__(self, setting: Setting) -> None:
+    def __init__(self, setting: Setting, bounds: Bounds | None) -> None:
         description = setting.model.description
-        self.setting, self.size = setting, len(description.variables)
+        self.setting, self.bounds, self.size = setting, bounds, len(description.variables)
         self.names = [*description.variables, *description.exogenous]
         self.column = {name: index for index, name in enumerate(self.names)}
         self.notices: list[Notice] = []
@@ -45,7 +46,7 @@ class Endpoints:
         last_endval = max((n for n, stage in enumerate(stages) if stage.kind == "endval"), default=None)
         if last_endval is None and description.experiment.periods is None:
             # No experiment is set up, so an initval block is only a guess.
-            self.initial = self.terminal = self._steady(setting, "initial")
+            self.initial = self.terminal = self._steady(setting, "initial", self.bounds)
             return
         state, initial = np.zeros(len(self.names)), None
         given = np.zeros(len(self.names), dtype=bool)
@@ -70,7 +71,8 @@ class Endpoints:
 
     def end_at(self, exogenous: Array) -> None:
         """End in the steady state of other exogenous values."""
-        self.terminal = self._steady(self.setting_near(self.terminal[: self.size], exogenous), "terminal")
+        setting = self.setting_near(self.terminal[: self.size], exogenous)
+        self.terminal = self._steady(setting, "terminal", self.bounds)
 
     def setting_near(self, guess: Array, exogenous: Array) -> Setting:
         return replace(self.setting, exogenous=exogenous, guess=guess, closed_form=np.full(self.size, np.nan))
@@ -108,9 +110,10 @@ class Endpoints:
         result[named] = self.evaluate([nodes[names[index]] for index in named], state)
         return result
 
-    def _steady(self, setting: Setting, which: str) -> Array:
+    def _steady(self, setting: Setting, which: str, bounds: Bounds | None = None) -> Array:
+        """A file's own `steady` takes no `bounds`, as in Dynare."""
         try:
-            steady = find_steady_state(setting)
+            steady = bounds.steady_state(setting) if bounds else find_steady_state(setting)
         except NoSteadyState as error:
             detail = f"For the {which} state: {error.detail}"
             raise NoSteadyState(detail, hint=error.hint, place=error.place, **error.facts) from None
@@ -141,6 +144,7 @@ class Terminal:
             endpoints.setting_near(self._values, exogenous),
             SteadyState(self._values, 0.0, "given"),
         )
+        setting = endpoints.bounds.imposed(setting) if endpoints.bounds else setting
         try:
             self._solution = solve_model(setting, steady, diagnose=False).solution
         except SaddlepathError as error:
@@ -178,6 +182,9 @@ class Terminal:
         if solution is None or self._system.periods < equations.lags:
             return None
         lags, size = equations.lags, equations.size
+        led = equations.columns[equations.dates > 0]
+        if ((led >= len(solution.variables)) & (led < size)).any():
+            return None  # the solution leaves out hidden variables
         cells = [dated(name, date) for date in range(-lags, 0) for name in equations.names[:size]]
         states = np.array(solution.states, dtype=str)[:, None] == np.array(cells, dtype=str)
         rule = np.zeros((equations.leads, size, lags * size))

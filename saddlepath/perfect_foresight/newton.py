@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from saddlepath.perfect_foresight.stacked import Stacked
 
 # Errors are residuals as a share of the size of their equation's terms, so no choice of units hides one.
 TOLERANCE = 1e-9
-_ROUNDING = 1e-14
+_ROUNDING, _DAMPING = 1e-14, 1e-8
 _ITERATIONS, _HALVINGS, _MEMORY = 50, 12, 4
 _SMALLEST_SHARE, _MOST_SHARES, _ITERATIONS_PER_SHARE = 1e-4, 150, 15
 
@@ -39,12 +40,16 @@ def newton(
     residuals = system.residuals(path) - offset
     slopes, scale = system.slopes(path)
     errors, recent = _relative(residuals, scale), [residuals]
+    singular = False
     for _ in range(iterations):
         if not np.isfinite(errors).all() or errors.max() <= _ROUNDING:
             break
-        solve = _factor(system, slopes, scale)
+        jacobian = system.jacobian(slopes, scale)
+        solve = _factor(jacobian)
+        if (singular := solve is None) and system.may_be_singular:
+            solve = _least_squares(jacobian, np.tile(_sizes(system, path), system.periods))
         if solve is None:
-            return Attempt(path, errors, singular=True)
+            break
         step = solve((residuals / scale).ravel()).reshape(scale.shape)
         allowed = max(np.linalg.norm(earlier / scale) for earlier in recent[-_MEMORY:])
         for halvings in range(_HALVINGS):
@@ -60,7 +65,7 @@ def newton(
         if errors.max() <= TOLERANCE and reached.max() > errors.max() / 2:
             break
         path, errors, recent = moved, reached, [*recent[-_MEMORY:], residuals]
-    return Attempt(path, errors)
+    return Attempt(path, errors, singular)
 
 
 def continuation(system: Stacked, path: Array, rest: Array) -> Attempt:
@@ -109,22 +114,47 @@ def period_by_period(system: Stacked, path: Array) -> Attempt:
 def is_isolated(system: Stacked, path: Array) -> bool:
     """Whether rounding errors leave the path where it is: not so if an equation is redundant."""
     slopes, scale = system.slopes(path)
-    solve = _factor(system, slopes, scale)
+    solve = _factor(system.jacobian(slopes, scale))
     if solve is None:
         return False
     moves = solve(np.random.default_rng(0).normal(size=scale.size) * np.finfo(float).eps).reshape(scale.shape)
-    sizes = np.maximum(np.abs(path[system.unknown]).max(axis=0), system.units)
-    return bool((np.abs(moves) <= 1e-4 * sizes).all())
+    return bool((np.abs(moves) <= 1e-4 * _sizes(system, path)).all())
 
 
-def _factor(system: Stacked, slopes: Array, scale: Array) -> Callable[[Array], Array] | None:
+def undetermined(system: Stacked, path: Array) -> Array:
+    """[period, variable]: true where no equation responds to the variable."""
+    weights = abs(system.jacobian(*system.slopes(path))).sum(axis=0)
+    return np.asarray(weights == 0).reshape(system.periods, -1)
+
+
+def _sizes(system: Stacked, path: Array) -> Array:
+    return np.asarray(np.maximum(np.abs(path[system.unknown]).max(axis=0), system.units))
+
+
+def _factor(matrix: Any) -> Callable[[Array], Array] | None:
+    from scipy.sparse.csgraph import structural_rank
     from scipy.sparse.linalg import splu
 
+    # If a column has no entry left to pivot on, SuperLU hands BLAS a negative size. BLAS then complains on
+    # standard output, and memory may be overwritten. A full structural rank rules that out.
+    if not np.isfinite(matrix.data).all() or structural_rank(matrix.T) < matrix.shape[0]:
+        return None
     try:
-        solve: Callable[[Array], Array] = splu(system.jacobian(slopes, scale)).solve
+        solve: Callable[[Array], Array] = splu(matrix).solve
     except RuntimeError:
         return None
     return solve
+
+
+def _least_squares(jacobian: Any, sizes: Array) -> Callable[[Array], Array] | None:
+    """Gives the shortest step that fits best. The augmented system avoids squaring the condition number."""
+    from scipy.sparse import block_array, diags_array, eye_array
+
+    scaled, damping = jacobian @ diags_array(sizes), _DAMPING * eye_array(len(sizes))
+    solve = _factor(block_array([[damping, scaled], [scaled.T, -damping]], format="csc"))
+    if solve is None:
+        return None
+    return lambda right: sizes * solve(np.concatenate((right, np.zeros(len(sizes)))))[len(sizes) :]
 
 
 def _relative(residuals: Array, scale: Array) -> Array:

@@ -16,6 +16,7 @@ from saddlepath.errors import (
 from saddlepath.model.description import dated, past
 from saddlepath.model.model import Setting
 from saddlepath.model.values import UnknownValues
+from saddlepath.perfect_foresight.complementarity import Bounds
 from saddlepath.perfect_foresight.endpoints import Endpoints
 from saddlepath.perfect_foresight.stacked import PeriodEquations
 
@@ -26,6 +27,7 @@ class Scenario:
     def __init__(
         self,
         setting: Setting,
+        bounds: Bounds | None,
         equations: PeriodEquations,
         periods: int,
         initial: Mapping[str, float],
@@ -45,7 +47,7 @@ class Scenario:
         if self._description.experiment.periods and setting.covariance.any():
             message = "The file's variances have no effect under perfect foresight, which has no surprises."
             self.notices.append(Notice("without_effect", message))
-        self.endpoints = Endpoints(setting)
+        self.endpoints = Endpoints(setting, bounds)
         if beyond != "steady_state":
             self._hold_last(exogenous, columns, chosen=beyond is not None)
         self.path = np.tile(self.endpoints.terminal, (equations.lags + periods + equations.leads, 1))

@@ -2,17 +2,35 @@
 
 import contextlib
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from saddlepath.errors import InvalidRequest, LimitExceeded, NoSteadyState, NotConverged, Notice, Place
+from saddlepath.errors import (
+    InvalidRequest,
+    LimitExceeded,
+    NoSteadyState,
+    NotConverged,
+    Notice,
+    Place,
+    Unsupported,
+    listing,
+)
 from saddlepath.model.model import Setting
 from saddlepath.numerics import Array
+from saddlepath.perfect_foresight.complementarity import Bounds
 from saddlepath.perfect_foresight.endpoints import Terminal
-from saddlepath.perfect_foresight.newton import Attempt, continuation, is_isolated, newton, period_by_period
+from saddlepath.perfect_foresight.newton import (
+    Attempt,
+    continuation,
+    is_isolated,
+    newton,
+    period_by_period,
+    undetermined,
+)
 from saddlepath.perfect_foresight.scenario import Scenario
 from saddlepath.perfect_foresight.stacked import PeriodEquations, SaddlePathStacked, Stacked
+from saddlepath.solving import constraint_notices
 from saddlepath.steady.finder import find_steady_state
 
 Attempts = Iterator[tuple[str, Attempt]]
@@ -25,11 +43,6 @@ _SADDLE_PATH_END = Notice(
     "Fixing the values after the last period gives this model no stable path. After the last period, "
     "this path follows the first-order solution into the terminal steady state.",
 )
-_NOT_UNIQUE = Notice(
-    "path_not_unique",
-    "The equations barely determine this path, so others fit them as well. Look for a redundant equation, "
-    "or a variable written with the wrong lead or lag.",
-)
 
 
 @dataclass(frozen=True)
@@ -39,6 +52,10 @@ class Paths:
     residual: float  # the largest error that the paths leave in the user's equations
     method: str  # the one that ran
     notices: Sequence[Notice] = ()
+    multipliers: Mapping[str, Array] = field(default_factory=dict)  # under commitment
+    # Under complementarity conditions: where each variable is at its bound, and the `values` without bounds.
+    binding: Mapping[str, Array] = field(default_factory=dict)
+    unconstrained: Array | None = None
 
 
 def model_paths(
@@ -53,23 +70,34 @@ def model_paths(
     Leads and lags may be of any length. What is None comes from the file's own experiment.
     """
     description = setting.model.description
+    if description.policy and description.policy.kind == "discretion":
+        raise Unsupported(
+            "Perfect foresight does not apply under discretion, which gives a linear rule and no equations.",
+            hint="Ask a solve for responses or a simulation, or write the planner's conditions as equations.",
+            place=description.policy.place,
+        )
     periods = periods or description.experiment.periods
     if not periods:
         detail = "The number of periods is needed, since the model sets up no experiment of its own."
         raise InvalidRequest(detail, hint='Add "periods": 200, say.', place=Place(field="periods"))
-    equations = setting.model.derived(PeriodEquations)
+    bounds = Bounds(setting) if description.lmmcp and description.complementarities else None
+    equations = (bounds or setting).model.derived(PeriodEquations)
     if periods * len(equations.terms) > (most := setting.model.limits.max_answer_numbers):
         detail = f"{periods} periods of {len(equations.terms)} dated variables are more than {most} numbers."
         raise LimitExceeded("max_answer_numbers", detail, Place(field="periods"))
-    scenario = Scenario(setting, equations, periods, initial or {}, exogenous or {}, exogenous_beyond)
-    constants = np.concatenate((scenario.endpoints.terminal, setting.parameters))
-    system = Stacked(equations, periods, constants, scenario.endpoints.units())
+    scenario = Scenario(setting, bounds, equations, periods, initial or {}, exogenous or {}, exogenous_beyond)
+    end, units = scenario.endpoints.terminal, scenario.endpoints.units()
     notices = [
         *setting.model.transition_notices(setting),
+        *(constraint_notices(description)[:1] if description.occbin.constraints else ()),
         *scenario.endpoints.notices,
         *scenario.notices,
     ]
     with np.errstate(all="ignore"):
+        if bounds:
+            system = bounds.system(periods, end, setting.parameters, units)
+        else:
+            system = Stacked(equations, periods, np.concatenate((end, setting.parameters)), units)
         terminal = Terminal(system, scenario.endpoints)
         method, attempt = _first_solved(_attempts(system, scenario))
         isolated = attempt.solved and is_isolated(system, attempt.path)
@@ -81,11 +109,48 @@ def model_paths(
                 system, method, attempt, isolated = free, free_method, other, True
                 notices.append(_SADDLE_PATH_END)
         if not attempt.solved:
-            raise _not_converged(setting, attempt)
-    notices += [*terminal.notices(attempt.path), *([] if isolated else [_NOT_UNIQUE])]
-    values = attempt.path[system.unknown].T[: len(description.declared)].copy()
-    residual = float(np.abs(system.residuals(attempt.path)).max())
-    return Paths(description.declared, values, residual, method, list(dict.fromkeys(notices)))
+            raise _not_converged(setting, bounds, attempt)
+        binding = bounds.checked(system, attempt.path) if bounds else {}
+        unbounded = _unconstrained(bounds.unconstrained(system), scenario.path) if bounds else None
+        notices += [
+            *terminal.notices(attempt.path),
+            *([] if isolated else [_not_unique(system, attempt.path)]),
+        ]
+    values, count = attempt.path[system.unknown].T.copy(), len(description.declared)
+    return Paths(
+        description.declared,
+        values[:count],
+        float(np.abs(system.residuals(attempt.path)).max()),
+        method,
+        list(dict.fromkeys(notices)),
+        {name: values[description.variables.index(name)] for name in description.multipliers},
+        binding,
+        None if unbounded is None else unbounded[:count],
+    )
+
+
+def _unconstrained(system: Stacked, guess: Array) -> Array | None:
+    """It is only for comparison, so one run of Newton's method is all that it gets."""
+    system.may_be_singular = False
+    attempt = newton(system, guess)
+    return (
+        attempt.path[system.unknown].T.copy()
+        if attempt.solved and is_isolated(system, attempt.path)
+        else None
+    )
+
+
+def _not_unique(system: Stacked, path: Array) -> Notice:
+    loose = undetermined(system, path)
+    names = [
+        f"{system.equations.names[index]} (first in period {loose[:, index].argmax() + 1})"
+        for index in np.flatnonzero(loose.any(axis=0))
+    ]
+    cause = "Look for a redundant equation, or a variable written with the wrong lead or lag."
+    if names:
+        cause = f"In some periods no equation holds {listing(names, 3)}, so the values there are arbitrary."
+    message = f"The equations barely determine this path, so others fit them as well. {cause}"
+    return Notice("path_not_unique", message)
 
 
 def _first_solved(attempts: Attempts) -> tuple[str, Attempt]:
@@ -101,6 +166,8 @@ def _first_solved(attempts: Attempts) -> tuple[str, Attempt]:
 def _direct_attempts(system: Stacked, scenario: Scenario) -> Attempts:
     yield "newton", newton(system, scenario.path)
     yield "continuation", continuation(system, scenario.path, scenario.endpoints.terminal)
+    if bounds := scenario.endpoints.bounds:
+        yield "smoothing", bounds.by_smoothing(system, scenario.path)
 
 
 def _attempts(system: Stacked, scenario: Scenario) -> Attempts:
@@ -124,11 +191,16 @@ def _attempts(system: Stacked, scenario: Scenario) -> Attempts:
             )
 
 
-def _not_converged(setting: Setting, attempt: Attempt) -> NotConverged:
+def _not_converged(setting: Setting, bounds: Bounds | None, attempt: Attempt) -> NotConverged:
     period, row = np.unravel_index(np.argmax(attempt.errors), attempt.errors.shape)
     equation = setting.model.description.equations[int(row)]
     fault = "has no real value" if np.isinf(attempt.errors[period, row]) else "is furthest from holding"
-    detail = f"No path was found: {equation.label} {fault} in period {period + 1}."
+    bounded = (
+        f", with its bound on {bounds.names[list(bounds.rows).index(row)]},"
+        if bounds and row in bounds.rows
+        else ""
+    )
+    detail = f"No path was found: {equation.label}{bounded} {fault} in period {period + 1}."
     if attempt.share >= 1e-3:
         detail += f" There is a path for {np.floor(1000 * attempt.share) / 10:g}% of the shock."
         hint = "The model may have no equilibrium for a shock this large. Try a smaller one, or more periods."

@@ -1,7 +1,8 @@
 """A model's equations for periods 1 to T as one sparse system."""
 
+import copy
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import casadi
 import numpy as np
@@ -13,7 +14,7 @@ from saddlepath.model.model import Model
 from saddlepath.model.symbolic import nonzeros
 from saddlepath.numerics import Array
 
-_FLOOR = 1e-3  # the size of a variable that is zero
+FLOOR = 1e-3  # the size of a variable that is zero
 
 
 class PeriodEquations:
@@ -54,9 +55,12 @@ class Stacked:
     `constants` holds the values of steady_state(name), then the parameters. `units` scale the variables.
     """
 
+    # Whether Newton's method goes on by least squares where the system is singular.
+    may_be_singular = False
+
     def __init__(self, equations: PeriodEquations, periods: int, constants: Array, units: Array) -> None:
         self.equations, self.periods, self.constants, self.units = equations, periods, constants, units
-        self._floors = _FLOOR * np.minimum(units, 1.0)[equations.columns[equations.slope_terms]]
+        self._floors = FLOOR * np.minimum(units, 1.0)[equations.columns[equations.slope_terms]]
         size, dates = equations.size, np.arange(periods)[:, None]
         self.unknown = np.s_[equations.lags : equations.lags + periods, :size]
         self._where = (dates + equations.lags + equations.dates) * len(equations.names) + equations.columns
@@ -68,6 +72,11 @@ class Stacked:
         moved = dates + equations.dates[equations.slope_terms]
         self._inside = (moved >= 0) & (moved < periods)
         self._columns = moved * size + equations.columns[equations.slope_terms]
+
+    def with_constants(self, constants: Array) -> Self:
+        other = copy.copy(self)
+        other.constants = constants
+        return other
 
     def residuals(self, path: Array) -> Array:
         """[period, equation]"""
@@ -106,7 +115,7 @@ class SaddlePathStacked(Stacked):
 
     def __init__(self, system: Stacked, rule: Array) -> None:
         super().__init__(system.equations, system.periods, system.constants, system.units)
-        self._rule = rule
+        self._rule, self.may_be_singular = rule, system.may_be_singular
 
     def residuals(self, path: Array) -> Array:
         return super().residuals(self._closed(path))

@@ -46,6 +46,13 @@ class PerfectForesightRequest(ModelOrSystemRequest):
 
 class PerfectForesightResult(Result):
     paths: Series = Field(description="Index 0 is the first simulated period.")
+    multipliers: Series | None = Field(None, description="Present under commitment: the planner's.")
+    binding: dict[str, list[bool]] | None = Field(
+        None, description="Present under complementarity conditions: where each variable is at its bound."
+    )
+    unconstrained_paths: Series | None = Field(
+        None, description="With `binding`, where they exist: the paths if the terminal regime always held."
+    )
     residual: float
     method: str
     units: str

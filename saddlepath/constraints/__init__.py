@@ -1,0 +1,1 @@
+"""Piecewise-linear paths under constraints that bind now and then (OccBin)."""
