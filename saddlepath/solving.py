@@ -1,7 +1,7 @@
 """From a steady state to a first-order solution."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,9 +9,10 @@ from saddlepath.errors import InvalidModel, Notice, NoUniqueSolution, Place, lis
 from saddlepath.model.description import Description, dated
 from saddlepath.model.model import Setting
 from saddlepath.numerics import Array
+from saddlepath.perturbation.discretion import Loss, loss_of
 from saddlepath.perturbation.news import News, news
 from saddlepath.perturbation.solution import THRESHOLD, Solution
-from saddlepath.perturbation.solver import solve_linear
+from saddlepath.perturbation.solver import solve_discretion, solve_linear
 from saddlepath.perturbation.structure import Linearization, structure_of, write_out
 from saddlepath.steady.finder import SteadyState
 from saddlepath.steady.units import rounded_to_zero, unusual_units
@@ -25,6 +26,7 @@ class Solved:
     steady_state: Mapping[str, float]
     logged: Sequence[str]  # the variables whose deviations are in logs
     notices: Sequence[Notice]
+    hidden: Sequence[float] = field(default=(), kw_only=True)  # the steady state of the hidden variables
 
 
 def solve_model(
@@ -42,7 +44,10 @@ def solve_model(
     units = unusual_units(setting, steady.values, written, np.sqrt(setting.covariance.diagonal()), logged)
     values = _in_logs(setting, steady, coefficients, logged)
     try:
-        solution = solve_linear(structure, values, method, threshold, diagnose=diagnose, units=units)
+        if loss := _loss(setting, steady, logged):
+            solution = solve_discretion(structure, values, loss, method, threshold, units)
+        else:
+            solution = solve_linear(structure, values, method, threshold, diagnose=diagnose, units=units)
     except NoUniqueSolution as error:
         if diagnose and (cause := binding_kinks(setting, written)):
             error.detail, error.hint = f"{error.detail} {cause[0]}", f"{error.hint or ''} {cause[1]}".strip()
@@ -51,16 +56,20 @@ def solve_model(
     notices = [*setting.notices, *kink_notices(description), *steady.notices, *solution.notices]
     notices += [*constraint_notices(description), *_rule_notices(setting)]
     in_logs = [description.variables[index] for index in logged]
-    return Solved(solution, setting.covariance, setting.named_parameters(), steady_state, in_logs, notices)
+    parameters, hidden = setting.named_parameters(), steady.values[len(steady_state) :].tolist()
+    return Solved(solution, setting.covariance, parameters, steady_state, in_logs, notices, hidden=hidden)
 
 
 def news_of(
     setting: Setting, steady: SteadyState, log_linear: bool | Sequence[str], solution: Solution, periods: int
 ) -> News:
     """How the model, whose `solution` this is, answers shocks that are announced up to `periods` ahead."""
-    values = _in_logs(setting, steady, _coefficients(setting, steady), _logged(setting, steady, log_linear))
+    logged = _logged(setting, steady, log_linear)
+    values = _in_logs(setting, steady, _coefficients(setting, steady), logged)
     threshold = setting.model.description.threshold or THRESHOLD
-    return news(structure_of(setting.model), values, solution, threshold, periods)
+    return news(
+        structure_of(setting.model), values, solution, threshold, periods, _loss(setting, steady, logged)
+    )
 
 
 def linearize(
@@ -76,6 +85,16 @@ def _coefficients(setting: Setting, steady: SteadyState) -> Array:
     if not np.isfinite(coefficients).all():
         raise _no_derivative(setting, steady, coefficients)
     return coefficients
+
+
+def _loss(setting: Setting, steady: SteadyState, logged: list[int]) -> Loss | None:
+    """That of a planner who has discretion, if there is one."""
+    if not (description := setting.model.description).under_discretion:
+        return None
+    objective = setting.model.objective.at(steady.values, setting.exogenous, setting.parameters)
+    scale = np.ones(len(steady.values))
+    scale[logged] = steady.values[logged]
+    return loss_of(description, objective._replace(hessian=objective.hessian * scale * scale[:, None]))
 
 
 def _logged(setting: Setting, steady: SteadyState, log_linear: bool | Sequence[str]) -> list[int]:

@@ -1,6 +1,6 @@
 """Models: as a request writes them, and as the service describes the stored ones."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, Discriminator, Field, Tag, model_validator
 
@@ -16,6 +16,7 @@ from schemas.values import (
     Name,
     Number,
     RequestModel,
+    Scalar,
     SomeItems,
     Text,
     expected,
@@ -56,6 +57,7 @@ class SteadyStateHelp(RequestModel):
 class NamedEquation(RequestModel):
     name: Maybe[Name] = Field(None, description="How messages refer to it.")
     equation: Text
+    mcp: Maybe[Text] = Field(None, description="A bound such as 'i > 0', for perfect foresight.")
 
 
 def _kind_of_equation(value: Any) -> str | None:
@@ -75,6 +77,20 @@ Equation = Annotated[
 ]
 
 
+class Policy(RequestModel):
+    """A planner sets the instruments, and the model has one equation fewer than variables for each."""
+
+    kind: Scalar[Literal["commitment", "discretion"]]
+    objective: Text = Field(description="One period's loss or utility.")
+    discount: Expression = Field(description="A number, or an expression of parameters.")
+    instruments: Items[Name] = Field(
+        default_factory=list, description="A closed form may take them as given."
+    )
+    constraints: Items[Text] = Field(
+        default_factory=list, description="Bounds such as 'i > 0', for perfect foresight under commitment."
+    )
+
+
 class JsonModel(RequestModel):
     """Equations in Dynare's syntax and timing. A value may be an expression of parameters."""
 
@@ -87,6 +103,7 @@ class JsonModel(RequestModel):
     equations: SomeItems[Equation]
     steady_state: SteadyStateHelp = Field(default_factory=SteadyStateHelp)
     labels: ByName[Text] = Field(default_factory=dict, description="Long names, for tables and pictures.")
+    policy: Maybe[Policy] = None
 
 
 def _joined(value: Any) -> Any:

@@ -24,6 +24,15 @@ class Result(ResultModel):
     warnings: list[Notice]
 
 
+class Multipliers(ResultModel):
+    """Under commitment: one for each equation, taken as left side minus right and added to the objective."""
+
+    steady_state: dict[str, float]
+    irf: dict[str, Series] | None = Field(
+        None, description="With the responses, if those are of all variables."
+    )
+
+
 class Band(ResultModel):
     lower: dict[str, list[float | None]]
     upper: dict[str, list[float | None]]

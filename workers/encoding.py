@@ -13,7 +13,7 @@ from saddlepath.numerics import Array
 from saddlepath.perturbation.solution import LAWS, Determinacy, Solution
 from saddlepath.solving import Solved
 
-_FORMAT = 2
+_FORMAT = 3
 _PREFIX = struct.Struct("<BII")  # format, checksum of the rest, length of the header
 
 
@@ -24,6 +24,7 @@ def pack(solved: Solved) -> bytes:
         solved.covariance,
         np.ascontiguousarray(determinacy.eigenvalues, complex).view(float),
         np.array([solution.residual, solution.forward_error]),
+        solution.hidden,
         *(getattr(solution, name) for name in LAWS),
         *solution.matrices.values(),
     ]
@@ -36,6 +37,7 @@ def pack(solved: Solved) -> bytes:
             "letters": list(solution.matrices),
             "labels": {name: list(names) for name, names in solution.labels.items()},
             "solved": [solved.parameters, solved.steady_state, list(solved.logged)],
+            "hidden": list(solved.hidden),
             "notices": solved.notices,
             "units": None if solution.units is None else solution.units.tolist(),
         }
@@ -60,7 +62,7 @@ def _solved(header: dict[str, Any], numbers: Array) -> Solved:
     arrays, start = [], 0
     for shape in header["shapes"]:
         arrays.append(numbers[start : (start := start + math.prod(shape))].reshape(shape).copy())
-    covariance, roots, errors, transition, impact, state_transition, state_impact, *matrices = arrays
+    covariance, roots, errors, hidden, transition, impact, state_transition, state_impact, *matrices = arrays
     variables, states, shocks = header["names"]
     n_unstable, n_forward = header["counts"]
     solution = Solution(
@@ -78,7 +80,8 @@ def _solved(header: dict[str, Any], numbers: Array) -> Solved:
         matrices=dict(zip(header["letters"], matrices, strict=True)),
         labels=header["labels"],
         units=header["units"] and np.array(header["units"]),
+        hidden=hidden,
     )
     parameters, steady_state, logged = header["solved"]
     notices = [Notice(**notice) for notice in header["notices"]]
-    return Solved(solution, covariance, parameters, steady_state, logged, notices)
+    return Solved(solution, covariance, parameters, steady_state, logged, notices, hidden=header["hidden"])

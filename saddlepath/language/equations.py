@@ -1,6 +1,5 @@
 """Equations of a model: names with leads and lags, and the operators on them."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -16,7 +15,7 @@ from saddlepath.errors import (
 )
 from saddlepath.language.expressions import ExpressionParser
 from saddlepath.language.tokens import Cursor, Token
-from saddlepath.model.description import Dated, Description, Equation, Expectation, dated
+from saddlepath.model.description import Complementarity, Description, Equation, Expectation, Policy, dated
 from saddlepath.model.functions import FUNCTIONS
 from saddlepath.model.graph import Graph
 
@@ -141,13 +140,11 @@ def check_condition(graph: Graph, scope: Scope, node: int, place: Place) -> None
     if graph.nodes[node][0] not in ("lt", "le", "gt", "ge") or not dates:
         hint = "Compare an expression of the variables with <, <=, > or >=, as in i < 0."
         raise InvalidModel("This condition is not an inequality in the variables.", hint=hint, place=place)
-    check_current(scope, dates, "A constraint's condition", place)
-
-
-def check_current(scope: Scope, dates: Iterable[Dated], what: str, place: Place) -> None:
     for name, lead in dates:
         if lead or scope.kinds.get(name) != "variable":
-            detail = f"{what} may hold only current endogenous variables, but it holds {dated(name, lead)}."
+            detail = (
+                f"A condition may hold only current endogenous variables, but it holds {dated(name, lead)}."
+            )
             raise InvalidModel(detail, hint="Set a new variable equal to that, and use it here.", place=place)
 
 
@@ -157,6 +154,39 @@ def check_size(count: int, limits: Limits) -> None:
         raise LimitExceeded("max_equations", f"{detail}{limits.max_equations} are allowed.")
 
 
+def read_bound(parser: EquationParser, row: int) -> Complementarity:
+    """Reads `i > 0`, as the complementarity of the equation in `row`."""
+    cursor, graph, scope = parser.cursor, parser.graph, parser.scope
+    hint = "Write a variable, '>' or '<', and a number or an expression of parameters, as in i > 0."
+    if (first := cursor.take()).kind != "name" or cursor.token.text not in (">", ">=", "<", "<="):
+        raise cursor.error("This is not a bound on a variable.", first, hint)
+    if scope.kinds.get(first.text) != "variable":
+        hint = did_you_mean(first.text, scope.names("variable")) or hint
+        raise cursor.error(f"'{first.text}' is not an endogenous variable.", first, hint)
+    lower, bound = ">" in cursor.take().text, parser.expression()
+    if graph.payloads([bound], "variable") or graph.payloads([bound], "steady"):
+        raise cursor.error(f"The bound on '{first.text}' holds a variable.", first, hint)
+    return Complementarity(row, first.text, lower, bound, cursor.locate(first.offset))
+
+
+def _check_instruments(description: Description, policy: Policy) -> None:
+    free, size = description.n_instruments, len(description.declared)
+    counts = f"The model has {counted(size - free, 'equation')} for {counted(size, 'variable')}"
+    if free < 1 or free == size:
+        lack = "nothing to choose" if free < 1 else "no constraint"
+        hint = "Leave out one equation for each instrument, such as the rule that would set it."
+        raise InvalidModel(f"{counts}, which leaves the planner {lack}.", hint=hint, place=policy.place)
+    if policy.instruments and len(policy.instruments) != free:
+        raise InvalidModel(
+            f"{counts}, which leaves the planner {counted(free, 'instrument')}, but the policy names "
+            f"{len(policy.instruments)}: {listing(policy.instruments)}.",
+            hint="There must be one equation fewer than variables for each instrument.",
+            place=policy.place,
+        )
+    if not description.graph.payloads([policy.objective], "variable"):
+        raise InvalidModel("The planner's objective holds no variable.", place=policy.place)
+
+
 def check_complete(description: Description, limits: Limits) -> None:
     """Refuse a model whose equations cannot determine its variables, whatever the parameters."""
     equations, declared = description.equations, description.declared
@@ -164,9 +194,15 @@ def check_complete(description: Description, limits: Limits) -> None:
     last: dict[str, int] = {}
     for name, lead in description.payloads("variable"):
         first[name], last[name] = min(first.get(name, 0), lead), max(last.get(name, 0), lead)
-    absent = [name for name in declared if name not in first]
+    policy = description.policy
+    wanted = (
+        {name for name, _ in description.graph.payloads([policy.objective], "variable")} if policy else ()
+    )
+    absent = [name for name in declared if name not in first and name not in wanted]
     written = len(equations) - description.hidden
-    if written != len(declared) or not declared:
+    if policy:
+        _check_instruments(description, policy)
+    elif written != len(declared) or not declared:
         detail = f"The model has {counted(written, 'equation')} for {counted(len(declared), 'variable')}."
         if absent:
             detail += f" No equation holds {listing(absent)}."
@@ -174,6 +210,6 @@ def check_complete(description: Description, limits: Limits) -> None:
     if absent:
         hint = "Add it to an equation, or remove it together with a redundant equation."
         raise InvalidModel(f"No equation holds {listing(absent)}.", hint=hint, variables=absent)
-    if max(-min(first.values()), max(last.values())) > limits.max_lead_lag:
+    if max(-min(first.values(), default=0), max(last.values(), default=0)) > limits.max_lead_lag:
         raise LimitExceeded("max_lead_lag", f"A lead or lag is longer than {limits.max_lead_lag} periods.")
     check_size(len(equations) + sum(max(-first[n] - 1, 0) + max(last[n] - 1, 0) for n in first), limits)

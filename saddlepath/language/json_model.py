@@ -25,13 +25,24 @@ from saddlepath.language.equations import (
     check_complete,
     check_condition,
     check_size,
+    read_bound,
 )
 from saddlepath.language.files import from_base64, name_and_files
 from saddlepath.language.text import parse_json, plain
 from saddlepath.language.tokens import NAME, Cursor, tokenize
-from saddlepath.model.description import Constraint, Description, Equation, OccBin, Version, std_name
+from saddlepath.model.description import (
+    Complementarity,
+    Constraint,
+    Description,
+    Equation,
+    OccBin,
+    Policy,
+    Version,
+    std_name,
+)
 from saddlepath.model.graph import Graph, Unknown
 from saddlepath.model.transforms.notation import standard_form
+from saddlepath.model.transforms.planner import with_planner
 
 # A check takes a value and the name of its field, and gives the value in its plain form.
 Check = Callable[[Any, str], Any]
@@ -139,8 +150,14 @@ def _interval(value: Any, field: str) -> list[float | None]:
 
 
 def _equation(value: Any, field: str) -> Any:
-    named = fields({"name": maybe(text), "equation": text}, required=["equation"])
+    named = fields({"name": maybe(text), "equation": text, "mcp": maybe(text)}, required=["equation"])
     return (named if isinstance(_unboxed(value), dict) else text)(value, field)
+
+
+def _kind_of_policy(value: Any, field: str) -> str:
+    if (kind := text(value, field)) not in ("commitment", "discretion"):
+        raise expected("'commitment' or 'discretion'", field)
+    return kind
 
 
 def _file_text(value: Any, field: str) -> str:
@@ -158,6 +175,13 @@ _STEADY_STATE = {
     "bounds": by_name(_interval),
     "closed_form": by_name(_expression),
 }
+_POLICY = {
+    "kind": _kind_of_policy,
+    "objective": text,
+    "discount": _expression,
+    "instruments": items(text),
+    "constraints": items(text),
+}
 _MODEL = {
     "variables": items(text),
     "shocks": by_name(_expression),
@@ -166,6 +190,7 @@ _MODEL = {
     "equations": items(_equation),
     "steady_state": fields(_STEADY_STATE),
     "labels": by_name(text),
+    "policy": maybe(fields(_POLICY, required=["kind", "objective", "discount"])),
 }
 _MOD_FILE = {
     "mod": _file_text,
@@ -189,9 +214,42 @@ def model_source(value: Any, field: str) -> dict[str, Any]:
 def read_json_model(model: Mapping[str, Any], limits: Limits) -> Description:
     check_size(len(model["equations"]), limits)
     reader = _Reader(model, limits)
-    description = standard_form(under_constraints(reader.describe(), reader.scope, model.get("constraints")))
+    written = under_constraints(reader.describe(), reader.scope, model.get("constraints"))
+    description = with_planner(standard_form(written))
     check_complete(description, limits)
     return description
+
+
+def _policy(graph: Graph, scope: Scope, entries: Mapping[str, Any]) -> Policy:
+    field, discount = "model.policy", entries["discount"]
+    objective = read_expression(graph, scope, entries["objective"], f"{field}.objective")
+    node = (
+        read_expression(graph, scope, discount, f"{field}.discount")
+        if isinstance(discount, str)
+        else graph.number(discount)
+    )
+    if graph.payloads([node], "variable") or graph.payloads([node], "steady"):
+        detail = (
+            "The planner's discount holds a variable; it must be a number or an expression of parameters."
+        )
+        raise InvalidModel(detail, place=Place(field=f"{field}.discount"))
+    instruments = list(dict.fromkeys(entries.get("instruments") or ()))
+    for name in instruments:
+        if scope.kinds.get(name) != "variable":
+            hint, place = did_you_mean(name, scope.names("variable")), Place(field=f"{field}.instruments")
+            raise InvalidModel(f"'{name}' is not a declared variable.", hint=hint, place=place)
+    bounds = [
+        _bound(graph, scope, words, f"{field}.constraints[{index}]", -1)
+        for index, words in enumerate(entries.get("constraints") or ())
+    ]
+    return Policy(entries["kind"], objective, node, instruments, Place(field=field), bounds)
+
+
+def _bound(graph: Graph, scope: Scope, text: str, field: str, row: int) -> Complementarity:
+    parser = _parser(graph, scope, text, field)
+    bound = read_bound(parser, row)
+    _finish(parser.cursor)
+    return bound
 
 
 def under_constraints(
@@ -271,11 +329,22 @@ class _Reader:
             for name, value in (model.get("shocks") or {}).items()
         }
         equations = [self._equation(number, entry) for number, entry in enumerate(model["equations"], 1)]
+        tags = [
+            _bound(self.graph, scope, entry["mcp"], f"model.equations[{row}].mcp", row)
+            for row, entry in enumerate(model["equations"])
+            if not isinstance(entry, str) and entry.get("mcp")
+        ]
+        policy = _policy(self.graph, scope, model["policy"]) if model.get("policy") else None
         written = dict(scope.expectations)
         for part, entries in steady.items():
             for name in entries or ():
                 self._require(name, "variable", f"steady_state.{part}")
+        instruments = {name: self.graph.variable(name) for name in (policy.instruments if policy else ())}
+        self.values = parameters | instruments
         closed_form = self._define(steady.get("closed_form") or {}, "steady_state.closed_form")
+        if policy and (taken := [name for name, _ in self.graph.payloads(closed_form.values(), "variable")]):
+            policy = replace(policy, conditional=taken)
+            closed_form |= {name: instruments[name] for name in taken}
         self.values = parameters | closed_form
         return Description(
             graph=self.graph,
@@ -294,6 +363,9 @@ class _Reader:
                 for name, (lower, upper) in (steady.get("bounds") or {}).items()
             },
             labels=self._labels(),
+            policy=policy,
+            complementarities=tags,
+            lmmcp=True,
         )
 
     def _declare(self, name: str, kind: str) -> None:

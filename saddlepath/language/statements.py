@@ -22,7 +22,6 @@ DECLARATIONS = {
     "trend_var": "trend",
     "log_trend_var": "trend",
 }
-_POLICY = "Write the policy rule, or the planner's first-order conditions, as equations of the model."
 _EXPANDED = "Write the resulting equations in the model block."
 _FROM_FILE = (
     "Put the values in an initval or histval block, or under 'initial' and 'exogenous' in the request."
@@ -55,10 +54,9 @@ def _words(text: str) -> frozenset[str]:
 
 
 # These commands change the model wherever in the file they stand.
-OPTIMAL_POLICY = _words("ramsey_model ramsey_policy ramsey_constraints discretionary_policy")
+OPTIMAL_POLICY = _words("ramsey_model ramsey_policy discretionary_policy")
 # Each changes the model or its solution, so the file is refused, with what to do instead.
 REFUSED = {
-    **dict.fromkeys(OPTIMAL_POLICY, _POLICY),
     **dict.fromkeys(
         _words(
             """model_remove model_replace var_remove var_model trend_component_model var_expectation_model
@@ -84,7 +82,7 @@ SKIPPED_BLOCKS = _words(
     matched_irfs_weights heteroskedastic_shocks filter_initial_state generate_irfs"""
 )
 SKIPPED_COMMANDS = _words(
-    """model_diagnostics model_info varobs varexobs dsample unit_root_vars planner_objective rplot dynatype
+    """model_diagnostics model_info varobs varexobs dsample unit_root_vars rplot dynatype
     dynasave write_latex_original_model write_latex_dynamic_model write_latex_static_model
     write_latex_steady_state_model print_bytecode_dynamic_model print_bytecode_static_model
     save_params_and_steady_state model_local_variable sbvar svar ms_estimation ms_simulation ms_compute_mdd
@@ -102,7 +100,9 @@ BLOCKS = SKIPPED_BLOCKS | _words(
     """model initval endval histval shocks mshocks steady_state_model homotopy_setup estimated_params verbatim
     ramsey_constraints occbin_constraints optim_weights osr_params_bounds model_replace pac_target_info"""
 )
-RUNS = _words("stoch_simul simul perfect_foresight_solver occbin_solver osr")
+RUNS = _words(
+    "stoch_simul simul perfect_foresight_solver occbin_solver osr ramsey_policy discretionary_policy"
+)
 # Each of these computes something, and so is a step of the file's program.
 COMPUTING = (RUNS | ESTIMATORS) | _words(
     """steady check resid model_diagnostics forecast conditional_forecast calib_smoother shock_decomposition
@@ -114,7 +114,8 @@ COMPUTING = (RUNS | ESTIMATORS) | _words(
 ALSO_FUNCTIONS = RUNS | _words("steady check resid perfect_foresight_setup")
 COMMANDS = (SKIPPED_COMMANDS | ESTIMATORS | RUNS | (REFUSED.keys() - BLOCKS)) | _words(
     """steady check resid perfect_foresight_setup periods predetermined_variables external_function
-    change_type model_options osr_params occbin_setup load_params_and_steady_state"""
+    change_type model_options osr_params occbin_setup load_params_and_steady_state ramsey_model
+    planner_objective"""
 )
 KEYWORDS = BLOCKS | COMMANDS | DECLARATIONS.keys()
 
@@ -129,7 +130,7 @@ HARMLESS_OPTIONS = _words(
     maxit mfs minimal_solving_periods no_homotopy no_static nocorr nodecomposition nofunctions non_zero
     parallel_local_files print pruning qz_zero_threshold replic robust_lin_solve solve_algo stack_solve_algo
     simul_curb_retrench simul_debug sylvester sylvester_fixed_point_tol tex tolf tolx use_dll opt_algo optim
-    huge_number silent_optimizer"""
+    huge_number silent_optimizer discretionary_tol planner_discount_latex_name"""
 )
 
 # MATLAB functions that only print, plot or tidy up.

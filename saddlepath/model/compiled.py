@@ -6,9 +6,12 @@ from typing import Any, NamedTuple
 import casadi
 import numpy as np
 
-from saddlepath.model.description import Dated, Description
+from saddlepath.model.description import Dated, Description, Policy
 from saddlepath.model.symbolic import SX, Compiled, column, jacobian, nonzeros, symbols, to_casadi
 from saddlepath.numerics import Array
+from saddlepath.numerics.lapack import least_squares
+
+_NEGLIGIBLE = 1e-14
 
 
 class WithJacobian:
@@ -90,13 +93,73 @@ class StaticEquations:
 
     def with_expectations(self, x: Array, exogenous: Array, parameters: Array) -> Array:
         """Fills in the hidden variables: at a steady state, an expectation equals what it is taken of."""
-        x = x.copy()
-        for hidden in range(len(self.description.declared), self.size):
-            x[hidden] = 0.0
-            x[hidden] = np.nan_to_num(
-                -self.residuals(x, exogenous, parameters)[0][hidden], posinf=0, neginf=0
-            )
+        x, description = x.copy(), self.description
+        for hidden in range(len(description.declared), self.size - len(description.multipliers)):
+            x[hidden], row = 0.0, hidden - description.n_instruments
+            x[hidden] = np.nan_to_num(-self.residuals(x, exogenous, parameters)[0][row], posinf=0, neginf=0)
         return x
+
+    def with_multipliers(self, x: Array, exogenous: Array, parameters: Array) -> tuple[Array, Array]:
+        """Fills in the multipliers that best meet the planner's conditions, and gives what is left of those.
+
+        The conditions are linear in the multipliers. Where they have no value, the multipliers are zero.
+        """
+        count, function = len(self.description.multipliers), self.by_equation
+        x = np.concatenate((x[:-count], np.zeros(count)))
+        residuals, _, derivatives = function.evaluate(x, exogenous, parameters)
+        slopes, matrix = residuals[count:], np.zeros((self.size, self.size))
+        if not slopes.any():
+            return x, slopes
+        matrix[function.rows, function.columns] = derivatives
+        matrix = matrix[count:, -count:]
+        sizes = np.abs(matrix).max(axis=0)
+        sizes[sizes <= _NEGLIGIBLE * sizes.max()] = 1.0
+        scaled = least_squares(matrix / sizes, -slopes)
+        if not np.isfinite(scaled).all():
+            return x, slopes + np.nan
+        left_over = slopes + matrix @ (scaled / sizes)
+        x[-count:] = np.where(np.abs(scaled) > _NEGLIGIBLE * np.abs(scaled).max(), scaled / sizes, 0.0)
+        return x, left_over
+
+
+class Expansion(NamedTuple):
+    """A planner's objective around a steady state, in all variables but the multipliers."""
+
+    value: float
+    slope: Array
+    hessian: Array
+    discount: float
+
+    def is_flat(self, x: Array) -> bool:
+        """Whether its slope at the steady state `x` is zero but for rounding."""
+        sizes = np.maximum(np.abs(x[: len(self.slope)]), 1.0)
+        return bool((np.abs(self.slope) <= 1e-10 * (np.abs(self.hessian) @ sizes)).all())
+
+
+class Objective:
+    def __init__(self, description: Description, policy: Policy) -> None:
+        self._size = size = len(description.variables) - len(description.multipliers)
+        vector, variables = symbols([(name, 0) for name in description.variables[:size]])
+        steady_vector, steady = symbols([*description.variables[:size], *description.exogenous])
+        parameter_vector, parameters = symbols(list(description.parameters))
+        leaves = {"variable": variables, "steady": steady, "parameter": parameters}
+        roots = [policy.objective, policy.discount]
+        value, discount = to_casadi(description.graph, roots, lambda op, payload: leaves[op][payload])
+        slope = casadi.densify(casadi.gradient(value, vector))
+        hessian, self._rows, self._columns = jacobian(slope, vector)
+        kinked = description.graph.forms(roots)[policy.objective].kinked
+        self.is_quadratic = not kinked and not casadi.depends_on(
+            hessian, casadi.vertcat(vector, steady_vector)
+        )
+        self.uses_steady_state = bool(description.graph.payloads(roots, "steady"))
+        outputs = [column([value, discount]), slope, hessian]
+        self._function = Compiled([vector, steady_vector, parameter_vector], outputs)
+
+    def at(self, steady_state: Array, exogenous: Array, parameters: Array) -> Expansion:
+        x, hessian = steady_state[: self._size], np.zeros((self._size, self._size))
+        (value, discount), slope, entries = self._function(x, np.concatenate((x, exogenous)), parameters)
+        hessian[self._rows, self._columns] = entries
+        return Expansion(float(value), slope, hessian, float(discount))
 
 
 class Term(NamedTuple):

@@ -225,6 +225,8 @@ class Policy:
     instruments: Sequence[str]
     place: Place
     bounds: Sequence[Complementarity] = ()  # ramsey_constraints, until the transform gives them rows
+    n_constraints: int = 0  # how many equations come before those that the transform adds
+    conditional: Sequence[str] = ()  # the instruments that the closed form takes as `variable` leaves
 
 
 @dataclass(frozen=True)
@@ -290,6 +292,15 @@ class Description:
     @property
     def exogenous(self) -> list[str]:
         return [*self.shocks, *self.deterministic]
+
+    @property
+    def n_instruments(self) -> int:
+        """How many equations the user has left to a planner."""
+        return len(self.variables) - len(self.multipliers) - self.policy.n_constraints if self.policy else 0
+
+    @property
+    def under_discretion(self) -> bool:
+        return self.policy is not None and self.policy.kind == "discretion"
 
     def payloads(self, op: str) -> list[Any]:
         """The payloads of one kind of leaf in the dynamic equations: for `variable`, the dated names."""

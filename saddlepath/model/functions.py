@@ -1,7 +1,7 @@
 """The table of functions: the primitives of the expression graph, and the formulas that are built from them.
 
 They follow MATLAB, where an overflow or a pole gives an infinity. What would be complex there is NaN here.
-To add a function, add one entry. The tests then ask for Octave's values of it.
+To add a function, add one entry. The tests then ask for Octave's values of it, and check its derivative.
 """
 
 import functools
@@ -31,6 +31,8 @@ class Primitive:
     curvature: Literal["linear", "product", "quotient", "smooth", "kink", "step", "guard"] = "smooth"
     domain: Literal["log", "root", "power", "divisor"] | None = None  # what can leave it without a value
     is_named: bool = False  # whether a model may call it by its name
+    # On the graph, from its value, its arguments and their derivatives. A step or a guard needs none.
+    derivative: Callable[..., Any] | None = None
 
 
 def _special(name: str, x: float) -> float:
@@ -72,46 +74,110 @@ def _binary(name: str) -> Callable[..., Any]:
 
 _named = functools.partial(Primitive, is_named=True)
 _less, _at_most = _binary("lt"), _binary("le")
-_ELEMENTARY = "exp expm1 log1p sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh erf"
+_ERF_SLOPE = 2 / math.sqrt(math.pi)
+# The functions that Python and CasADi both have, each with its derivative.
+_ELEMENTARY: dict[str, Callable[..., Any]] = {
+    "exp": lambda y, x, dx: y * dx,
+    "expm1": lambda y, x, dx: x.into("exp") * dx,
+    "log1p": lambda y, x, dx: dx / (1 + x),
+    "sin": lambda y, x, dx: x.into("cos") * dx,
+    "cos": lambda y, x, dx: -x.into("sin") * dx,
+    "tan": lambda y, x, dx: (1 + y * y) * dx,
+    "asin": lambda y, x, dx: dx / (1 - x * x).into("sqrt"),
+    "acos": lambda y, x, dx: -dx / (1 - x * x).into("sqrt"),
+    "atan": lambda y, x, dx: dx / (1 + x * x),
+    "sinh": lambda y, x, dx: x.into("cosh") * dx,
+    "cosh": lambda y, x, dx: x.into("sinh") * dx,
+    "tanh": lambda y, x, dx: dx / x.into("cosh") ** 2,
+    "asinh": lambda y, x, dx: dx / (x * x + 1).into("sqrt"),
+    "acosh": lambda y, x, dx: dx / (x * x - 1).into("sqrt"),
+    "atanh": lambda y, x, dx: dx / (1 - x * x),
+    "erf": lambda y, x, dx: _ERF_SLOPE * (-x * x).into("exp") * dx,
+}
 
 PRIMITIVES = {
-    "add": Primitive(operator.add, _binary("add"), 2, "linear"),
-    "sub": Primitive(operator.sub, _binary("sub"), 2, "linear"),
-    "neg": Primitive(operator.neg, _unary("neg"), 1, "linear"),
-    "mul": Primitive(operator.mul, _binary("mul"), 2, "product"),
-    "div": Primitive(operator.truediv, _binary("div"), 2, "quotient", "divisor"),
-    "pow": Primitive(math.pow, _binary("pow"), 2, domain="power"),
+    "add": Primitive(operator.add, _binary("add"), 2, "linear", derivative=lambda y, a, b, da, db: da + db),
+    "sub": Primitive(operator.sub, _binary("sub"), 2, "linear", derivative=lambda y, a, b, da, db: da - db),
+    "neg": Primitive(operator.neg, _unary("neg"), 1, "linear", derivative=lambda y, x, dx: -dx),
+    "mul": Primitive(
+        operator.mul, _binary("mul"), 2, "product", derivative=lambda y, a, b, da, db: da * b + a * db
+    ),
+    "div": Primitive(
+        operator.truediv,
+        _binary("div"),
+        2,
+        "quotient",
+        "divisor",
+        derivative=lambda y, a, b, da, db: (da - y * db) / b,
+    ),
+    "pow": Primitive(
+        math.pow,
+        _binary("pow"),
+        2,
+        domain="power",
+        derivative=lambda y, a, b, da, db: b * a ** (b - 1) * da + y * db * a.into("log"),
+    ),
     **{op: Primitive(getattr(operator, op), _binary(op), 2, "step") for op in ("lt", "le", "eq", "ne")},
     "gt": Primitive(operator.gt, lambda a, b: _less(b, a), 2, "step"),
     "ge": Primitive(operator.ge, lambda a, b: _at_most(b, a), 2, "step"),
-    **{name: _named(getattr(math, name), _unary(name)) for name in _ELEMENTARY.split()},
-    "log": _named(math.log, _unary("log"), domain="log"),
-    "log10": _named(math.log10, functools.partial(special.logarithm, 10.0, 307), domain="log"),
-    "log2": _named(math.log2, functools.partial(special.logarithm, 2.0, 1022), domain="log"),
-    "sqrt": _named(math.sqrt, _unary("sqrt"), domain="root"),
-    "cbrt": _named(_cbrt, special.cbrt),
-    "abs": _named(abs, _unary("fabs"), curvature="kink"),
+    **{
+        name: _named(getattr(math, name), _unary(name), derivative=rule) for name, rule in _ELEMENTARY.items()
+    },
+    "log": _named(math.log, _unary("log"), domain="log", derivative=lambda y, x, dx: dx / x),
+    "log10": _named(
+        math.log10,
+        functools.partial(special.logarithm, 10.0, 307),
+        domain="log",
+        derivative=lambda y, x, dx: dx / x / math.log(10),
+    ),
+    "log2": _named(
+        math.log2,
+        functools.partial(special.logarithm, 2.0, 1022),
+        domain="log",
+        derivative=lambda y, x, dx: dx / x / math.log(2),
+    ),
+    "sqrt": _named(math.sqrt, _unary("sqrt"), domain="root", derivative=lambda y, x, dx: dx / y / 2),
+    "cbrt": _named(_cbrt, special.cbrt, derivative=lambda y, x, dx: dx / (3 * y * y)),
+    "abs": _named(abs, _unary("fabs"), curvature="kink", derivative=lambda y, x, dx: x.into("sign") * dx),
     "sign": _named(lambda a: (a > 0) - (a < 0) if a == a else a, _unary("sign"), curvature="step"),
     "floor": _named(math.floor, _unary("floor"), curvature="step"),
     "ceil": _named(math.ceil, _unary("ceil"), curvature="step"),
-    "erfc": _named(math.erfc, special.erfc),
-    "erfinv": _named(functools.partial(_special, "erfinv"), special.erfinv),
+    "erfc": _named(math.erfc, special.erfc, derivative=lambda y, x, dx: -_ELEMENTARY["erf"](y, x, dx)),
+    "erfinv": _named(
+        functools.partial(_special, "erfinv"),
+        special.erfinv,
+        derivative=lambda y, x, dx: (y * y).into("exp") / _ERF_SLOPE * dx,
+    ),
     "gamma": _named(_gamma, special.gamma),
     "gammaln": _named(_gammaln, special.gammaln),
-    "probit": Primitive(functools.partial(_special, "ndtri"), special.probit),
+    "probit": Primitive(
+        functools.partial(_special, "ndtri"),
+        special.probit,
+        derivative=lambda y, x, dx: (y * y / 2).into("exp") * math.sqrt(math.tau) * dx,
+    ),
     # It is linear in its branches. Any kink comes from the comparison in its condition.
-    "select": Primitive(lambda condition, a, b: a if condition else b, casadi.if_else, 3, "linear"),
+    "select": Primitive(
+        lambda condition, a, b: a if condition else b,
+        casadi.if_else,
+        3,
+        "linear",
+        derivative=lambda y, x, a, b, dx, da, db: x.into("select", da, db),
+    ),
     # This marks the edge of a distribution's support, which does not count as a kink.
     "if_positive": Primitive(
         lambda x, a, b: a if x > 0 else b if x <= 0 else x,
         lambda x, a, b: casadi.if_else(x > 0, a, casadi.if_else(x <= 0, b, math.nan)),
         3,
+        derivative=lambda y, x, a, b, dx, da, db: x.into("if_positive", da, db),
     ),
     # These are the real part of a log, its imaginary part over pi, and a test that such parts cancel.
     "log_real": Primitive(
-        lambda a: math.log(abs(a)) if a else -math.inf, lambda a: casadi.log(casadi.fabs(a)), domain="log"
+        lambda a: math.log(abs(a)) if a else -math.inf,
+        lambda a: casadi.log(casadi.fabs(a)),
+        domain="log",
+        derivative=lambda y, x, dx: dx / x,
     ),
-    "log_imaginary": Primitive(lambda a: a < 0, lambda a: a < 0),
+    "log_imaginary": Primitive(lambda a: a < 0, lambda a: a < 0, derivative=lambda y, x, dx: 0 * dx),
     "zero_if_real": Primitive(
         lambda part, size: 0 if abs(part) <= _CANCELLED * size else float("nan"),
         lambda part, size: casadi.if_else(casadi.fabs(part) <= _CANCELLED * size, 0, math.nan),

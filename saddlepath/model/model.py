@@ -21,9 +21,11 @@ from saddlepath.errors import (
     listing,
     positions,
 )
-from saddlepath.model.compiled import DynamicEquations, StaticEquations
+from saddlepath.model.compiled import DynamicEquations, Objective, StaticEquations
 from saddlepath.model.description import Description, correlated, std_name
+from saddlepath.model.instruments import best_instruments
 from saddlepath.model.transforms.leads_and_lags import canonical_form
+from saddlepath.model.transforms.planner import as_commitment
 from saddlepath.model.values import (
     UnknownValues,
     ValueFunction,
@@ -115,6 +117,20 @@ class Model:
                 return DynamicEquations(shorter)
         return dynamic
 
+    @cached_property
+    def objective(self) -> Objective:
+        assert self.description.policy
+        return Objective(self.description, self.description.policy)
+
+    @cached_property
+    def committed(self) -> "Model":
+        """The same model, except that a planner who has discretion can commit."""
+        description = self.description
+        if not description.policy or not description.under_discretion:
+            return self
+        changed = as_commitment(description, description.policy)
+        return Model(lambda _: changed, self.limits)
+
     def derived(self, compute: Callable[["Model"], Derived]) -> Derived:
         """`compute(self)`, computed once. It is for what depends on the model and not on a request."""
         if compute not in self._derived:
@@ -191,7 +207,9 @@ class Model:
         return values if alike else None
 
     def _setting(self, overrides: Mapping[str, float], values: Values) -> Setting:
-        plan = self._plan(frozenset(overrides))
+        plan, policy = self._plan(frozenset(overrides)), self.description.policy
+        if policy and policy.conditional:
+            values = self._at_best_instruments(overrides, values, policy.conditional)
         if not np.isfinite(values.needed).all() and not self._infinities_are_harmless(values):
             self._refuse_values(values.needed)
         if not 0 <= values.deviations.min(initial=0) <= values.deviations.max(initial=0) < _LARGEST_DEVIATION:
@@ -215,6 +233,29 @@ class Model:
             plan.notices,
             values.needed,
         )
+
+    def _at_best_instruments(
+        self, overrides: Mapping[str, float], unset: Values, names: Sequence[str]
+    ) -> Values:
+        """Where none are found the steady-state finder has its own means, unless parameters rest on them."""
+        guess = unset.guess[[self.description.variables.index(name) for name in names]]
+        values, found = best_instruments(
+            functools.partial(self._values, overrides), self.committed.static, guess
+        )
+        resting = [
+            name
+            for name, a, b in zip(self._needed, unset.needed, values.needed, strict=True)
+            if math.isnan(a) and math.isfinite(b)
+        ]
+        if resting and not found:
+            raise NoSteadyState(
+                f"No value of {listing(names)} was found at which the closed form meets the planner's "
+                f"conditions, and {listing(resting)} cannot be set without one.",
+                hint="Give the instruments a guess nearer to their steady state, and check that the closed "
+                "form gives every variable for any value of them.",
+                variables=list(names),
+            )
+        return values
 
     def _infinities_are_harmless(self, values: Values) -> bool:
         """Whether the needed values that are not finite are infinite parameters that do no harm."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
@@ -44,23 +44,28 @@ class ValueFunction:
         self._positions = {name: position for position, (name, _) in enumerate(sites)}
         value_vector, values = symbols(sites)
         given_vector, given = symbols(sites)
+        conditional = description.policy.conditional if description.policy else ()
+        instrument_vector, instruments = symbols([(name, 0) for name in conditional])
+        self._unset = np.full(len(conditional), np.nan)
 
         def assigned(site: tuple[str, int], own: SX) -> SX:
             return casadi.if_else(given[site], values[site], own) if site in given else own
 
-        roots = [node for part in parts for node in part]
-        made = dict(
-            zip(roots, to_casadi(graph, roots, lambda *_: casadi.SX(math.nan), assigned), strict=True)
-        )
-        outputs = [column([made[node] for node in part]) for part in parts]
-        self._function = Compiled([value_vector, given_vector], outputs)
+        def leaf(op: str, payload: Any) -> SX:
+            return instruments.get(payload if op == "variable" else None, casadi.SX(math.nan))
 
-    def __call__(self, overrides: Mapping[str, float]) -> Values:
+        roots = [node for part in parts for node in part]
+        made = dict(zip(roots, to_casadi(graph, roots, leaf, assigned), strict=True))
+        outputs = [column([made[node] for node in part]) for part in parts]
+        self._function = Compiled([value_vector, given_vector, instrument_vector], outputs)
+
+    def __call__(self, overrides: Mapping[str, float], instruments: Array | None = None) -> Values:
+        """`instruments` are those on which a closed form is conditional."""
         values, given = np.zeros((2, len(self._positions)))
         for name, value in overrides.items():
             position = self._positions[name]
             values[position], given[position] = value, 1.0
-        return Values(*self._function(values, given))
+        return Values(*self._function(values, given, self._unset if instruments is None else instruments))
 
 
 def coefficients_are_finite(description: Description, parameters: Mapping[str, float]) -> bool:

@@ -45,6 +45,18 @@ def solve(matrix: Array, right: Array) -> tuple[Array, float]:
     return factored.solve(right), factored.rcond
 
 
+def least_squares(matrix: Array, right: Array, rcond: float = 1e-14) -> Array:
+    """The shortest x that minimises |matrix x - right|, with the rank that `rcond` gives. NaN in, NaN out."""
+    rows, count = matrix.shape
+    if not frobenius(matrix) < np.inf:
+        return np.full((count, *right.shape[1:]), np.nan)
+    padded = np.zeros((max(rows, count), right.size // rows), order="F")
+    padded[:rows] = right.reshape(rows, -1)
+    work = 64 * (count + padded.shape[1] + 1)
+    solved: Array = lapack.dgelsy(matrix, padded, np.zeros(count, np.int32), rcond, work)[1]
+    return solved[:count].reshape(count, *right.shape[1:])
+
+
 def frobenius(matrix: Array) -> float:
     return float(blas.dnrm2(matrix.ravel("K"))) if matrix.size else 0.0
 

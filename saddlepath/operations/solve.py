@@ -17,6 +17,7 @@ from saddlepath.model.model import Setting
 from saddlepath.numerics import Array
 from saddlepath.operations import Checked, Operation, Result, Work, digest, labels_and_warnings, with_nulls
 from saddlepath.perturbation.solution import LAWS
+from saddlepath.policy.welfare import multipliers, policy_report, with_hidden_shown
 from saddlepath.render.round_tables import band_edges
 from saddlepath.render.tables import Rows, by_period, header, path_table
 from saddlepath.solving import Solved, linearize, solve_model
@@ -86,6 +87,9 @@ def _answer(work: Work, setting: Setting | None, request: Options, notices: Sequ
     analysis, more_notices = _analyse(work, request, solved, setting)
     if request["linearization"]:
         analysis["linearization"] = _linearization(setting, request)
+    if setting and setting.model.description.policy:
+        planner, about_planner = _planner(work, setting, request, solved)
+        analysis, more_notices = analysis | planner, [*more_notices, *about_planner]
     parameters = setting.named_parameters() if setting else {}
     return {
         "key": digest([work.model_id, parameters] if setting else request["system"]),
@@ -95,6 +99,18 @@ def _answer(work: Work, setting: Setting | None, request: Options, notices: Sequ
         **analysis,
         **labels_and_warnings(setting.model if setting else None, [*solved.notices, *notices, *more_notices]),
     }
+
+
+def _planner(work: Work, setting: Setting, request: Options, solved: Solved) -> _Part:
+    description, (found, notices) = setting.model.description, policy_report(setting, solved)
+    result = {"policy": found, **multipliers(description, solved.hidden)}
+    if "multipliers" in result and "irf" in request and not request["irf"].get("variables"):
+        options = {**request["irf"], "variables": description.multipliers}
+        work.check_size(
+            sum(_size("irf", each, vars(solved.solution)) for each in (options, request["irf"])), "irf"
+        )
+        result["multipliers"]["irf"] = _responses(with_hidden_shown(description, solved), options)[0]
+    return result, notices
 
 
 def _steady_state(setting: Setting, request: Mapping[str, Any]) -> SteadyState:

@@ -1,6 +1,7 @@
 """The steady state of a model."""
 
 from saddlepath.operations import Operation, Result, Work, labels_and_warnings
+from saddlepath.policy.welfare import multipliers
 from saddlepath.render.tables import Rows
 from saddlepath.steady.finder import SteadyOptions, find_steady_state
 
@@ -13,6 +14,7 @@ def steady_state(work: Work) -> Result:
     found = find_steady_state(setting, options)
     return {
         "steady_state": dict(zip(setting.model.description.declared, found.values.tolist(), strict=False)),
+        **multipliers(setting.model.description, found.values.tolist()),
         "parameters": setting.named_parameters(),
         "residual": found.residual,
         "found_by": found.found_by,

@@ -13,6 +13,7 @@ from saddlepath.model.compiled import Term
 from saddlepath.numerics import Array
 from saddlepath.perturbation.canonical import by_klein, solve_canonical
 from saddlepath.perturbation.check import complete_rule
+from saddlepath.perturbation.discretion import Discretion, Loss
 from saddlepath.perturbation.solution import Solution
 from saddlepath.perturbation.structure import LinearStructure, from_coefficients
 
@@ -25,14 +26,23 @@ class News(NamedTuple):
 
 
 def news(
-    structure: LinearStructure, values: Array, solution: Solution, threshold: float, periods: int
+    structure: LinearStructure,
+    values: Array,
+    solution: Solution,
+    threshold: float,
+    periods: int,
+    loss: Loss | None = None,
 ) -> News:
+    """With a `loss`, the equations are the constraints of a planner who has discretion."""
     structure, values = _with_future_shocks(structure, values)
     sparsity, partition = structure.sparsity, structure.sparsity.partition
     sizes = None
     if solution.units is not None:
         known = dict(zip(solution.variables, solution.units.tolist(), strict=False))
         sizes = np.array([known.get(name, 1.0) for name in sparsity.names])
+    if loss and structure.states == tuple(solution.states):
+        planned = Discretion(structure, values, loss, sizes).news(periods)
+        return News(planned[:, structure.state_rows], planned[:, structure.shown_rows])
     found = solve_canonical(sparsity, structure.coefficients(values), "auto", by_klein, threshold, sizes)
     if found.policy is None or found.system is None or structure.states != tuple(solution.states):
         raise NotConverged("The model's response to announced shocks could not be found.")

@@ -77,6 +77,8 @@ class Solution:
     notices: Sequence[Notice] = ()
     # The units of the variables and then the states, if some are far from ordinary in size.
     units: Array | None = None
+    # [transition impact] for the hidden variables, such as a planner's multipliers.
+    hidden: Array = field(default_factory=lambda: _NO_RESPONSE)
 
 
 @dataclass(frozen=True)

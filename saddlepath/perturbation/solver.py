@@ -10,6 +10,7 @@ from saddlepath.numerics import Array
 from saddlepath.numerics.lapack import frobenius, in_range
 from saddlepath.perturbation.canonical import Algorithm, by_klein, solve_canonical
 from saddlepath.perturbation.diagnosis import counted_failure, diagnosed_failure, hint_for
+from saddlepath.perturbation.discretion import Discretion, Loss
 from saddlepath.perturbation.methods.blanchard_kahn import blanchard_kahn, reduced_blanchard_kahn
 from saddlepath.perturbation.methods.uhlig import UhligMethod
 from saddlepath.perturbation.quadratic import Partition, Sparsity
@@ -51,12 +52,39 @@ def solve_linear(
         raise diagnosed_failure(
             sparsity, result, threshold, hint_for(structure, values, result.determinacy, threshold)
         )
-    response = _finite(result.response)
+    matrices, labels = algorithm.letters() if isinstance(algorithm, UhligMethod) else ({}, {})
+    return _solution(structure, result, sizes, matrices, labels)
+
+
+@in_range()
+def solve_discretion(
+    structure: LinearStructure,
+    values: Array,
+    loss: Loss,
+    method: str,
+    threshold: float,
+    units: Mapping[str, float],
+) -> Solution:
+    """The same for a planner with discretion, whose constraints these are."""
+    if method != "auto":
+        detail = f"The method '{method}' does not apply under discretion, which has an iteration of its own."
+        raise MethodNotApplicable(detail, hint="Use 'auto'.")
+    sizes = np.array([units.get(name, 1.0) for name in structure.sparsity.names]) if units else None
+    return _solution(structure, Discretion(structure, values, loss, sizes).result(threshold), sizes, {}, {})
+
+
+def _solution(
+    structure: LinearStructure,
+    result: SolverResult,
+    sizes: Array | None,
+    matrices: Mapping[str, Array],
+    labels: Mapping[str, Sequence[str]],
+) -> Solution:
+    response, hidden = _finite(result.response), structure.variable_rows[len(structure.shown) :]
     on_states, on_shocks = (
         response.take(structure.state_columns, 1),
-        response[:, sparsity.partition.n_lagged :],
+        response[:, structure.sparsity.partition.n_lagged :],
     )
-    matrices, labels = algorithm.letters() if isinstance(algorithm, UhligMethod) else ({}, {})
     return Solution(
         variables=structure.shown,
         states=structure.states,
@@ -73,6 +101,7 @@ def solve_linear(
         labels=labels,
         notices=result.notices,
         units=None if sizes is None else sizes[np.append(structure.shown_rows, structure.state_rows)],
+        hidden=np.hstack((on_states[hidden], on_shocks[hidden])) if len(hidden) else response[:0].copy(),
     )
 
 

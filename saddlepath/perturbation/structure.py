@@ -71,7 +71,8 @@ class LinearStructure:
         self.states = tuple(self.name_at(index, -1) for index in states)
         self.state_rows = np.array(states, np.intp)
         self.state_columns = self.state_rows - partition.n_static
-        self.shown_rows = np.array([position[name] for name in self.shown], np.intp)
+        self.variable_rows = np.array([position[name] for name in variables], np.intp)
+        self.shown_rows = self.variable_rows[: len(self.shown)]
 
     def coefficients(self, values: Array) -> Array:
         """The values of the entries of `sparsity`, from those of the terms."""

@@ -135,10 +135,9 @@ class Start(NamedTuple):
 def _carriers(setting: Setting, solved: Solved) -> tuple[list[tuple[str, int]], dict[str, float]]:
     """What each state stands for, dated from the period before the first, and every steady state."""
     description, structure = setting.model.description, structure_of(setting.model)
-    declared = np.array([*solved.steady_state.values(), *[0.0] * description.hidden])
-    levels = setting.model.static.with_expectations(declared, setting.exogenous, setting.parameters)
+    levels = [*solved.steady_state.values(), *solved.hidden]
     names = [*description.variables, *description.exogenous]
-    steady = dict(zip(names, [*levels.tolist(), *setting.exogenous.tolist()], strict=True))
+    steady = dict(zip(names, [*levels, *setting.exogenous.tolist()], strict=True))
     return [structure.origins[row] for row in structure.state_rows], steady
 
 

@@ -16,6 +16,7 @@ from saddlepath.steady.acceptance import (
 )
 from saddlepath.steady.failure import outside_bounds
 from saddlepath.steady.global_search.schedule import Baseline
+from saddlepath.steady.planner import check_discount, from_planners_closed_form, under_discretion
 from saddlepath.steady.search import Search
 from saddlepath.steady.system import ACCEPTED, SteadyOptions, SteadyState, static_system
 
@@ -29,6 +30,12 @@ def find_steady_state(
 ) -> SteadyState:
     """`start` is a steady state at nearby parameters, to be tried before the guesses."""
     with np.errstate(all="ignore"):
+        if setting.model.description.policy:
+            check_discount(setting)
+        if setting.model.description.under_discretion:
+            return under_discretion(
+                setting, lambda committed, near: find_steady_state(committed, options, near), start
+            )
         if options.from_scratch:
             return Search(setting, options, np.full_like(setting.guess, np.nan)).run()
         if not np.isnan(setting.closed_form).all():
@@ -59,10 +66,14 @@ def _from_closed_form(setting: Setting, options: SteadyOptions, start: Array | N
     if not closed.all():
         x = np.where(closed, x, np.nan_to_num(setting.guess))
         x = setting.model.static.with_expectations(x, setting.exogenous, setting.parameters)
+    if description.multipliers:
+        x = setting.model.static.with_multipliers(x, setting.exogenous, setting.parameters)[0]
     if description.unchecked:
         return unchecked_closed_form(setting, x)
     if complete and (found := exact_closed_form(setting, x)):
         return found
+    if description.policy:
+        return from_planners_closed_form(setting, description.policy, options, x, start)
     pinned = description.set_by_closed_form.intersection(setting.overrides)
     if complete or pinned:
         system = static_system(setting)

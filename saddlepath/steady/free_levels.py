@@ -173,6 +173,9 @@ class FreeLevels:
         def names(chosen: Array) -> str:
             return listing(compress(self._description.declared, chosen.tolist()), len(chosen))
 
+        if self._description.multipliers and not names(free):
+            hidden = listing(compress(self._description.variables, free.tolist()))
+            return Notice(UNIT_ROOT, f"The planner's conditions leave the steady state of {hidden} free.")
         sentences = [
             f"The steady state is not unique: the static equations leave {names(free)} free, "
             "as a unit root does."

@@ -129,8 +129,10 @@ class StaticSystem:
         return x
 
     def with_expectations(self, x: Array) -> Array:
-        hidden = self.static.description.hidden
-        return self.static.with_expectations(x, self.exogenous, self.parameters) if hidden else x
+        """Fills in the hidden variables, a planner's multipliers among them."""
+        static, given = self.static, (self.exogenous, self.parameters)
+        x = static.with_expectations(x, *given) if static.description.hidden else x
+        return static.with_multipliers(x, *given)[0] if static.description.multipliers else x
 
     def clip(self, x: Array) -> Array:
         return np.clip(x, self.static.lower, self.static.upper) if self._bounded else x

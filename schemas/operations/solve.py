@@ -14,7 +14,7 @@ from schemas.requests import (
     ShockSize,
     SteadyStateOptions,
 )
-from schemas.results import Determinacy, OverDraws, Result, ResultModel, Rows, Series
+from schemas.results import Determinacy, Multipliers, OverDraws, Result, ResultModel, Rows, Series
 from schemas.values import (
     ByName,
     Flag,
@@ -142,6 +142,25 @@ class SolvedOverDraws(OverDraws):
     bands: dict[str, QuantileBand] = Field(description='By what the band covers, such as "0.9".')
 
 
+class Welfare(ResultModel):
+    """In the objective's own sign and units. null is a value that does not exist or needs a higher order."""
+
+    steady_state: float = Field(description="One period's objective at the steady state.")
+    mean: float | None = Field(description="One period's objective, on average.")
+    unconditional: float | None = Field(description="The mean, divided by 1 - discount.")
+    conditional: float | None = Field(description="The expected discounted sum from the steady state.")
+    conditional_zero_multipliers: float | None = Field(
+        description="The same, for a planner without past promises."
+    )
+
+
+class Planner(ResultModel):
+    kind: Literal["commitment", "discretion"]
+    instruments: list[str]
+    discount: float
+    objective: Welfare
+
+
 class SolveResult(Result):
     key: str = Field(description="A hash of the model and its parameter values, or of the system.")
     method: str = Field(description="The one that ran.")
@@ -156,6 +175,8 @@ class SolveResult(Result):
     moments: Moments | None = None
     simulation: Simulation | None = None
     linearization: Linearization | None = None
+    policy: Planner | None = None
+    multipliers: Multipliers | None = None
     units: Units
     posterior: SolvedOverDraws | None = None
 

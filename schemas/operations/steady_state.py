@@ -3,7 +3,7 @@
 from schemas.models import AnyModel
 from schemas.operations import Declaration
 from schemas.requests import Overrides, SteadyStateOptions
-from schemas.results import Result
+from schemas.results import Multipliers, Result
 
 
 class SteadyStateRequest(SteadyStateOptions):
@@ -13,6 +13,7 @@ class SteadyStateRequest(SteadyStateOptions):
 
 class SteadyStateResult(Result):
     steady_state: dict[str, float]
+    multipliers: Multipliers | None = None
     parameters: dict[str, float]
     residual: float
     found_by: str

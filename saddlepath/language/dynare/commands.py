@@ -24,6 +24,7 @@ _OF_SOLUTIONS = (
     *("periods", "order", "qz_criterium", "loglinear"),
     *_REFUSED,
 )
+_OF_PLANNERS = ("planner_discount", "instruments")
 _APPLIED = {
     "steady": ("nocheck", "homotopy_mode"),
     "check": ("qz_criterium",),
@@ -33,6 +34,9 @@ _APPLIED = {
     "perfect_foresight_solver": ("lmmcp", *_REFUSED),
     "stoch_simul": _OF_SOLUTIONS,
     "osr": _OF_SOLUTIONS,
+    "ramsey_model": _OF_PLANNERS,
+    "ramsey_policy": (*_OF_SOLUTIONS, *_OF_PLANNERS),
+    "discretionary_policy": (*_OF_SOLUTIONS, *_OF_PLANNERS),
     "occbin_setup": _OF_OCCBIN,
     "occbin_solver": _OF_OCCBIN,
 }
@@ -101,8 +105,10 @@ class Commands:
                 )
 
     def stoch_simul(self, cursor: Cursor, curved: bool) -> Command:
-        space = self._space
+        space, word = self._space, cursor.token.text.lower()
         options, variables = self.read(cursor)
+        if word in ("ramsey_policy", "discretionary_policy") and self.get("order") is None:
+            self.set("order", 1)
         notices = []
         if (order := self.count("order", 2)) > 1 and curved:
             asked = f"order={order}" if self.get("order") else "no order, which to Dynare means order=2"

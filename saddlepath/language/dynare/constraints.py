@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from saddlepath.errors import InvalidModel, Place, did_you_mean
-from saddlepath.language.dynare.syntax import Option, check_kind, entries_of, header
-from saddlepath.language.equations import EquationParser, Scope, check_condition
+from saddlepath.language.dynare.syntax import Option, entries_of, header
+from saddlepath.language.equations import EquationParser, Scope, check_condition, read_bound
 from saddlepath.language.tokens import Cursor, tokenize
 from saddlepath.model.description import Complementarity, Constraint, Equation, OccBin, Version
 from saddlepath.model.graph import Graph
@@ -85,7 +85,7 @@ def _listed(tag: Option | None) -> frozenset[str]:
 def read_mcp_tag(graph: Graph, scope: Scope, tag: Option, row: int, place: Place) -> Complementarity:
     most = scope.limits.max_nesting
     cursor = Cursor(tokenize(tag.text, most), lambda _: place, most)
-    found = _bound(EquationParser(graph, cursor, scope), row)
+    found = read_bound(EquationParser(graph, cursor, scope), row)
     if not cursor.done:
         raise cursor.unexpected("the end of the mcp tag")
     return found
@@ -96,18 +96,6 @@ def read_planner_bounds(graph: Graph, scope: Scope, cursor: Cursor) -> Sequence[
     header(cursor)
     bounds = []
     for _ in entries_of(cursor):
-        bounds.append(_bound(EquationParser(graph, cursor, scope), -1))
+        bounds.append(read_bound(EquationParser(graph, cursor, scope), -1))
         cursor.end_statement()
     return bounds
-
-
-def _bound(parser: EquationParser, row: int) -> Complementarity:
-    cursor, graph = parser.cursor, parser.graph
-    hint = "Write a variable, '>' or '<', and a number or an expression of parameters, as in i > 0."
-    if (first := cursor.token).kind != "name" or cursor.peek().text not in (">", ">=", "<", "<="):
-        raise cursor.error("This is not a bound on a variable.", hint=hint)
-    name, lower = check_kind(cursor, parser.scope, cursor.take(), ["variable"]), ">" in cursor.take().text
-    bound = parser.expression()
-    if graph.payloads([bound], "variable") or graph.payloads([bound], "steady"):
-        raise cursor.error(f"The bound on '{name}' holds a variable.", first, hint)
-    return Complementarity(row, name, lower, bound, cursor.locate(first.offset))

@@ -1,8 +1,10 @@
 """The values of variables as a file goes on: steady_state_model, initval, endval, histval and steady."""
 
+from collections.abc import Collection
 from typing import Any
 
 from saddlepath.errors import did_you_mean
+from saddlepath.language.dynare.policy import DISCOUNT
 from saddlepath.language.dynare.syntax import (
     EXOGENOUS,
     check_kind,
@@ -31,6 +33,7 @@ class ClosedForm:
         self._space = space
         self._values: dict[str, int] = {}
         self._inputs: set[str] = set()
+        self.conditional: list[str] = []  # the instruments that it takes as given
         self._applied: dict[tuple[int, ...], dict[str, int]] = {}
 
     def __bool__(self) -> bool:
@@ -40,11 +43,11 @@ class ClosedForm:
     def parameters(self) -> frozenset[str]:
         return frozenset(name for name in self._values if self._space.scope.kinds.get(name) == "parameter")
 
-    def read(self, cursor: Cursor) -> None:
+    def read(self, cursor: Cursor, instruments: Collection[str]) -> None:
         space = self._space
         space.enter(cursor.token)
         space.skip_options("steady_state_model", header(cursor))
-        evaluator = Evaluator(space, lambda token: self._resolve(cursor, token))
+        evaluator = Evaluator(space, lambda token: self._resolve(cursor, token, instruments))
         for _ in entries_of(cursor):
             space.enter(cursor.token)
             targets, tree = read_assignment(cursor, several=True)
@@ -60,16 +63,21 @@ class ClosedForm:
                     node = space.graph.add("assigned", (node,), (target.text, _SITE))
                 self._values[target.text] = node
 
-    def _resolve(self, cursor: Cursor, token: Token) -> int | None:
+    def _resolve(self, cursor: Cursor, token: Token, instruments: Collection[str]) -> int | None:
         name, scope = token.text, self._space.scope
         if name in self._values:
             return self._values[name]
+        if name in instruments:
+            self.conditional.append(name)
+            return self._values.setdefault(name, self._space.graph.variable(name))
         if scope.kinds.get(name) in ("parameter", *EXOGENOUS):
             self._inputs.add(name)
             return self._space.graph.add("parameter", (), name)
         if name not in scope.kinds and name.lower() in CONSTANTS:
             return None
         hint = "Give it a value on an earlier line of the block."
+        if scope.kinds.get(name) == "variable" and DISCOUNT in scope.kinds:
+            hint = f"{hint[:-1]}, or name it among the planner's instruments."
         if name not in scope.kinds:
             hint = did_you_mean(name, [*scope.kinds, *self._values]) or hint
         raise cursor.error(f"'{name}' has no value here in steady_state_model.", token, hint)
@@ -196,11 +204,17 @@ class Levels:
                 )
         values = self._closed_form.apply()
         space.spend(len(space.scope.kinds))
-        results = {}
-        if not self._closed_form:
+        results, parameters = {}, space.all_parameters()
+        if self._closed_form.conditional:
+            # Those that rest on the instruments have one value throughout, which the model finds.
+            parameters = {
+                n: node for n, node in parameters.items() if not space.graph.payloads([node], "variable")
+            }
+        # A planner's closed form may be only where the search starts.
+        if not self._closed_form or DISCOUNT in space.scope.kinds:
             cause = space.failure(
                 "the steady state that 'steady' computes is not available to later statements"
             )
             results = {name: space.unknown(cause) for name in space.scope.names("variable")}
-        self.stages.append(Stage("steady", values, space.all_parameters(), results))
-        space.levels |= results | values
+        self.stages.append(Stage("steady", values, parameters, results))
+        space.levels |= results or values

@@ -21,6 +21,7 @@ from saddlepath.errors import (
 )
 from saddlepath.language.dynare.declarations import STRUCTURAL, Declarations, check_linear
 from saddlepath.language.dynare.levels import ClosedForm
+from saddlepath.language.dynare.policy import read_policy
 from saddlepath.language.dynare.script import Script
 from saddlepath.language.equations import Scope, check_complete
 from saddlepath.language.files import STEADY_STATE_FILE, ModelFiles
@@ -28,10 +29,11 @@ from saddlepath.language.json_model import under_constraints
 from saddlepath.language.macro.processor import Expansion
 from saddlepath.language.matlab.flow import ControlFlow
 from saddlepath.language.matlab.workspace import Overrides, Workspace
-from saddlepath.language.statements import OPTIMAL_POLICY, Statement, split
-from saddlepath.model.description import Description, std_name
+from saddlepath.language.statements import Statement, split
+from saddlepath.model.description import Description, Policy, std_name
 from saddlepath.model.graph import Graph, Unknown
 from saddlepath.model.transforms.notation import standard_form
+from saddlepath.model.transforms.planner import with_planner
 
 _MOST_READINGS = 10
 _FIRST_LINE_OPTIONS = re.compile(r"\s*//\s*--\+\s*options:([^\n]*)\+--")
@@ -116,10 +118,10 @@ class Reading:
         for switch in file.switches:
             if switch != "nostrict" and not switch.startswith("-D"):
                 space.skipped[f"the option {switch[:40]}"] = Place(1)
-        self._read_declarations()
-        self._model = standard_form(
-            under_constraints(self._declarations.description(), scope, file.constraints)
-        )
+        policy = self._read_declarations()
+        written = replace(self._declarations.description(), policy=policy)
+        self._written = standard_form(under_constraints(written, scope, file.constraints))
+        self._model = with_planner(self._written)
         strict = "nostrict" not in file.switches
         self.script = Script(space, self._closed_form, file.statements, self._model, strict=strict)
         self._deviations: dict[str, dict[int, int]] = {}  # by shock, the site of each of its deviations
@@ -135,7 +137,7 @@ class Reading:
         return description
 
     def check_model_block(self) -> None:
-        model = self._model
+        model = self._written
         if self._declarations.start == NOWHERE:
             hint, place = "Put the equations between 'model;' and 'end;'.", self.space.locate(0)
             raise self.file.fault or InvalidModel("The file has no model block.", hint=hint, place=place)
@@ -146,7 +148,7 @@ class Reading:
         try:
             check_complete(self._model, self.space.scope.limits)
         except InvalidModel as error:
-            error.place = self._declarations.start
+            error.place = self._declarations.start if error.place == NOWHERE else error.place
             raise
 
     def description(self, last: Statement | None = None, *, dynamic: bool = True) -> Description:
@@ -197,22 +199,22 @@ class Reading:
         node, sites = self.space.covariance.deviation(shock), self._deviations.setdefault(shock, {})
         return self.space.mark(std_name(shock), node, sites.setdefault(node, len(sites)))
 
-    def _read_declarations(self) -> None:
+    def _read_declarations(self) -> Policy | None:
         space = self.space
         dynare = [statement for statement in self.file.statements if statement.kind == "dynare"]
         for statement in dynare:
             space.enter(statement.tokens[0])
-            if statement.word in OPTIMAL_POLICY:
-                raise space.refusal(statement.word)
             if statement.word in STRUCTURAL:
                 self._declarations.read(statement.word, space.cursor(statement))
                 space.skip_options(statement.word, self._declarations.unapplied)
                 for what, token in self._declarations.remarks:
                     space.enter(token)
                     space.skip(what)
+        policy = read_policy(space, dynare)
         for statement in dynare:
             if statement.word == "steady_state_model":
-                self._closed_form.read(space.cursor(statement))
+                self._closed_form.read(space.cursor(statement), policy.instruments if policy else ())
+        return policy and replace(policy, conditional=self._closed_form.conditional)
 
     def _parameters(self, unrun: Sequence[Unknown]) -> dict[str, int]:
         """A nonlinear model without initval or a closed form may rely on a MATLAB file for parameters."""

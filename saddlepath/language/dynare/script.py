@@ -8,7 +8,7 @@ from saddlepath.language.dynare.declarations import STRUCTURAL
 from saddlepath.language.dynare.estimation import Estimation
 from saddlepath.language.dynare.levels import ClosedForm, Levels
 from saddlepath.language.dynare.native import MatlabStatements
-from saddlepath.language.dynare.policy import RuleStatements
+from saddlepath.language.dynare.policy import PLANNER_PARTS, RuleStatements, set_discount
 from saddlepath.language.dynare.shocks import PlannedPaths, Shocks
 from saddlepath.language.dynare.syntax import check_kind, read_assignment
 from saddlepath.language.matlab.evaluator import dynare_evaluator
@@ -16,6 +16,7 @@ from saddlepath.language.matlab.flow import undecided
 from saddlepath.language.matlab.workspace import Workspace
 from saddlepath.language.statements import (
     ESTIMATORS,
+    OPTIMAL_POLICY,
     REFUSED,
     RUNS,
     SKIPPED_BLOCKS,
@@ -62,6 +63,9 @@ class Script:
             "osr_params_bounds": self.rules.bounds,
             "optim_weights": self.rules.weights,
             "osr": self._osr,
+            "ramsey_model": self.commands.read,
+            "ramsey_policy": self._stoch_simul,
+            "discretionary_policy": self._stoch_simul,
             "occbin_setup": self._occbin_setup,
             "occbin_solver": self._occbin_solver,
             "steady": self._steady,
@@ -100,7 +104,7 @@ class Script:
             )
         elif word in SKIPPED_BLOCKS or word in SKIPPED_COMMANDS:
             space.skip(word)
-        elif word not in STRUCTURAL and word != "steady_state_model":
+        elif word not in STRUCTURAL and word not in ("steady_state_model", *PLANNER_PARTS):
             if space.uncertain:
                 raise undecided(space.uncertain, word)
             self._dynare(statement)
@@ -112,6 +116,8 @@ class Script:
             raise space.refusal(word)
         if self._paths.experiment and word in ("initval", "endval", "histval", "shocks", "mshocks"):
             self._too_late.setdefault(word, space.place.line)
+        if word in OPTIMAL_POLICY:
+            set_discount(space, space.cursor(statement))
         if word in self._handlers:
             self._handlers[word](space.cursor(statement))
         elif word not in ESTIMATORS:

@@ -198,15 +198,22 @@ class PlannedPaths:
             return False
         shocks, start = [*experiment.shocks], {**experiment.start}
         for name, period, node in cells:
-            if period > periods and self._space.scope.kinds[name] == "variable":
+            is_shock = self._space.scope.kinds.get(name) == "shock"
+            if period > periods and not is_shock:
                 return False
             # Dynare reads no shock after the last period, and variables between the ends are only guesses.
-            if self._space.scope.kinds[name] == "shock" and period <= periods:
+            if is_shock and period <= periods:
                 shocks.append(PlannedShock(name, period, period, [node], multiplies=False))
             elif period == 0:
                 start[name] = node
         self.experiment = replace(experiment, shocks=shocks, start=start)
         return True
+
+    def _has_dynares_rows(self) -> bool:
+        """Whether a planner's multipliers are the only variables that Dynare would add."""
+        model, shocks = self._model, set(self._model.shocks)
+        short = all(abs(lead) <= (name not in shocks) for name, lead in model.payloads("variable"))
+        return short and 0 < model.hidden == len(model.multipliers)
 
     def _cells(
         self, left: Sequence[Token], right: Sequence[Token], periods: int
@@ -218,13 +225,15 @@ class PlannedPaths:
             raise NotRun("a row and a column are needed")
         exogenous = target.token.text == SIMULATED[0]
         names = space.scope.names("shock" if exogenous else "variable")
+        if whole := not exogenous and self._has_dynares_rows():
+            names = list(self._model.variables)
         blank = evaluator.matrices.filled(self._lag + periods + self._lead, len(names), _UNTOUCHED)
         blank = blank if exogenous else blank.T
         value = evaluator.run(parse(space, right))
         with sizes_checked:
             written = matrix(evaluator.matrices.put(blank, evaluator.subscripts(blank, subscripts), value))
         # The rows of oo_.endo_simul go on with Dynare's own variables, which `:` and `end` would reach.
-        if written.shape != blank.shape or not (exogenous or _is_explicit(left)):
+        if written.shape != blank.shape or not (exogenous or whole or _is_explicit(left)):
             raise NotRun("the entries are not all known")
         written = written if exogenous else written.T
         for row, column in np.argwhere(written != _UNTOUCHED).tolist():

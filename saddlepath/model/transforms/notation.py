@@ -43,9 +43,10 @@ def in_usual_timing(description: Description) -> Description:
             graph.variable(payload[0], payload[1] - 1) if op == "variable" and payload[0] in stocks else None
         )
 
-    return replace(
-        description.rewritten(lambda roots: graph.rewrite(roots, earlier)), predetermined=frozenset()
-    )
+    policy = description.policy
+    policy = policy and replace(policy, objective=graph.rewrite([policy.objective], earlier)[0])
+    shifted = description.rewritten(lambda roots: graph.rewrite(roots, earlier))
+    return replace(shifted, predetermined=frozenset(), policy=policy)
 
 
 def without_trends(description: Description) -> Description:
@@ -65,7 +66,12 @@ def without_trends(description: Description) -> Description:
         return graph.rewrite(inflated(roots), functools.partial(_level_from_today, graph, growth))
 
     _check_expectations(description, inflated, growth)
-    return replace(description.rewritten(detrended), deflators=(), growth_factors=())
+    if policy := description.policy:
+        if _moves_with_trends(graph, inflated([policy.objective])[0], growth):
+            hint = "Divide each variable in it by its deflator, and put the growth into the discount."
+            raise Unsupported("The planner's objective has a trend.", hint=hint, place=policy.place)
+        policy = replace(policy, objective=detrended([policy.objective])[0])
+    return replace(description.rewritten(detrended), deflators=(), growth_factors=(), policy=policy)
 
 
 def _check_expectations(

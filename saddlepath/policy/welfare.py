@@ -1,0 +1,143 @@
+"""What a planner attains: the value of the objective, and the multipliers."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from saddlepath.errors import Notice
+from saddlepath.model.compiled import Expansion
+from saddlepath.model.description import Description
+from saddlepath.model.model import Setting
+from saddlepath.numerics import Array
+from saddlepath.numerics.lapack import in_range
+from saddlepath.numerics.lyapunov import solve_stein
+from saddlepath.perturbation.structure import structure_of
+from saddlepath.solving import Solved
+from saddlepath.statespace.system import StateSpace, Stationary, state_space
+
+
+class Gains(NamedTuple):
+    """What shocks and the start add to the objective's steady value. NaN is a value that does not exist."""
+
+    mean: float  # in one period, on average
+    conditional: float  # discounted, from the steady state, with shocks from the second period on
+    from_zero: float  # the same, with the multipliers starting at zero
+
+
+def multipliers(description: Description, steady_state: Sequence[float]) -> dict[str, Any]:
+    """A result's `multipliers`, if it has any, from steady values that end with theirs."""
+    if not (names := description.multipliers):
+        return {}
+    return {"multipliers": {"steady_state": dict(zip(names, steady_state[-len(names) :], strict=True))}}
+
+
+def with_hidden_shown(description: Description, solved: Solved) -> Solved:
+    solution = solved.solution
+    on_states, on_shocks = np.split(
+        solution.hidden.reshape(description.hidden, len(solution.states) + len(solution.shocks)),
+        [len(solution.states)],
+        axis=1,
+    )
+    units = solution.units
+    whole = replace(
+        solution,
+        variables=description.variables,
+        transition=np.vstack((solution.transition, on_states)),
+        impact=np.vstack((solution.impact, on_shocks)),
+        units=None
+        if units is None
+        else np.insert(units, len(solution.variables), np.ones(description.hidden)),
+    )
+    return replace(solved, solution=whole)
+
+
+def policy_report(setting: Setting, solved: Solved) -> tuple[dict[str, Any], list[Notice]]:
+    """A result's `policy`, with the warnings that explain its nulls."""
+    description, steady = setting.model.description, np.array([*solved.steady_state.values(), *solved.hidden])
+    policy = description.policy
+    assert policy
+    objective = setting.model.objective.at(steady, setting.exogenous, setting.parameters)
+    gains, notices = _gains(setting, solved, steady, objective)
+    periods = 1 / (1 - objective.discount) if objective.discount < 1 else math.nan
+    if objective.discount == 1:
+        message = (
+            "With a discount of 1 the planner's objective has no finite sum, so it is given for one period."
+        )
+        notices.append(Notice("welfare_undefined", message))
+    values = {
+        "steady_state": objective.value,
+        "mean": objective.value + gains.mean,
+        "unconditional": (objective.value + gains.mean) * periods,
+        "conditional": objective.value * periods + gains.conditional,
+        "conditional_zero_multipliers": objective.value * periods + gains.from_zero,
+    }
+    shown = {name: value if math.isfinite(value) else None for name, value in values.items()}
+    about = {"kind": policy.kind, "instruments": list(policy.instruments), "discount": objective.discount}
+    return about | {"objective": shown}, notices
+
+
+def _gains(
+    setting: Setting, solved: Solved, steady: Array, objective: Expansion
+) -> tuple[Gains, list[Notice]]:
+    """To second order, which takes a second-order solution if a slope weighs the variables' means."""
+    description = setting.model.description
+    if (description.curved or description.kinked) and not objective.is_flat(steady):
+        message = (
+            "The planner's objective has a slope at the steady state and the model is not linear, so a "
+            "first-order solution cannot say what shocks do to it. Only its steady value is given: "
+            "ask for order 2."
+        )
+        return Gains(math.nan, math.nan, math.nan), [Notice("welfare_needs_order_2", message)]
+    gains = first_order_gains(setting, solved, steady, objective)
+    message = "A unit root leaves the planner's objective without a finite mean."
+    return gains, [Notice("welfare_undefined", message)] if math.isnan(gains.mean) else []
+
+
+@in_range()
+def first_order_gains(setting: Setting, solved: Solved, steady: Array, objective: Expansion) -> Gains:
+    """The expectation of g'y + y'W y/2 under the first-order solution y = C s + D e, s(+1) = A s + B e.
+
+    From the states s, and without a shock today, its discounted sum is v's + s'V s/2 + b/(1 - b) r, where
+    v = C'g + b A'v, V = C'W C + b A'V A and r = trace((D'W D + b B'V B) covariance)/2.
+    """
+    description, (_, slope, hessian, discount) = setting.model.description, objective
+    space, size = state_space(with_hidden_shown(description, solved).solution, solved.covariance), len(slope)
+    to_levels = np.where(np.isin(description.variables[:size], solved.logged), steady[:size], 1.0)[:, None]
+    A, B, C, D = space.A, space.B, space.C[:size] * to_levels, space.D[:size] * to_levels
+    mean = _mean_square(replace(space, C=C, D=D), hessian) / 2
+    if discount >= 1:
+        return Gains(mean, math.nan, math.nan)
+    V = solve_stein(discount * A.T, A, C.T @ hessian @ C)
+    risk = np.vdot(D.T @ hessian @ D + discount * B.T @ V @ B, solved.covariance) / 2
+    conditional = float(risk) * discount / (1 - discount)
+    structure = structure_of(setting.model)
+    promised = dict(zip(description.variables[size:], steady[size:].tolist(), strict=True))
+    start = np.array([-promised.get(structure.origins[row][0], 0.0) for row in structure.state_rows])
+    if not start.any():
+        return Gains(mean, conditional, conditional)
+    path = np.linalg.solve(np.eye(len(A)) - discount * A, start)
+    return Gains(mean, conditional, conditional + float(slope @ C @ path + start @ V @ start / 2))
+
+
+def _mean_square(space: StateSpace, weights: Array) -> float:
+    """E y'W y. It is a sum over W's eigenvectors, since a gap may be stationary though its levels are not."""
+    rows = np.flatnonzero(weights.any(axis=0))
+    if not rows.size:
+        return 0.0
+    sizes = np.sqrt(np.abs(weights[rows]).max(axis=1))
+    roots, vectors = np.linalg.eigh(weights[rows][:, rows] / sizes / sizes[:, None])
+    kept = np.abs(roots) > 1e-13
+    gaps = vectors[:, kept].T * sizes
+    units = (
+        None
+        if space.units is None
+        else np.append(np.abs(gaps) @ space.units[rows], space.units[len(space.variables) :])
+    )
+    part = Stationary(
+        replace(space, C=gaps @ space.C[rows], D=gaps @ space.D[rows], units=units).standardised()
+    )
+    variances = np.square(part.variables).sum(axis=1) * (1.0 if units is None else units[: len(gaps)] ** 2)
+    return float(roots[kept] @ variances) if part.finite.all() else math.nan
