@@ -127,7 +127,7 @@ def _data(value: Any, field: str) -> Any:
     return data
 
 
-def _sheet(value: Any, field: str) -> Any:
+def _name_or_number(value: Any, field: str) -> Any:
     return value if isinstance(value, str) else _whole(1)(value, field)
 
 
@@ -162,13 +162,29 @@ def _size(value: Any, field: str) -> float | str:
     return _one_of("std", "unit")(value, field) if isinstance(value, str) else number(value, field)
 
 
+def _some_numbers(value: Any, field: str) -> Any:
+    if not (found := _items(number)(value, field)):
+        raise expected("at least one number", field)
+    return found
+
+
+def _expression(value: Any, field: str) -> float | str:
+    return value if isinstance(value, str) else number(value, field)
+
+
+def _constraint(value: Any, field: str) -> Any:
+    if "bind" not in (found := _CONSTRAINT(value, field)):
+        raise expected("an inequality such as 'i < 0'", f"{field}.bind")
+    return found
+
+
 def _store_as(_: Any, field: str) -> None:
     hint = "Use saddlepath.Client(url).estimate(...), or keep this result's `raw` as a JSON file."
     raise InvalidRequest("Only a service stores a posterior.", hint=hint, place=Place(field=field))
 
 
 _NAMES, _NUMBERS, _PATHS = _items(text), _by_name(number), _by_name(_items(_number_or_free))
-_FILE = _section({"file": text, "sheet": _sheet, "range": text, "base64": text}, {})
+_FILE = _section({"file": text, "sheet": _name_or_number, "range": text, "base64": text}, {})
 _DECOMPOSITION = _section(
     {
         "variables": _NAMES,
@@ -194,17 +210,14 @@ _JUDGMENT: dict[str, Check] = {
     "controls": _NAMES,
     "anticipated": _flag,
 }
-_SHARED: dict[str, Check] = _SAMPLE | {
-    "parameters": _by_name(lambda value, _: value),  # the loaded model reads them, as for a solve
-    "presample": _whole(0),
+_FIRST_ORDER: dict[str, Check] = {
     "log_linear": _logged,
-    "data_in_logs": _flag,
     "steady_state": _section(
         {"method": _one_of("auto", "hybrid"), "from_scratch": _flag, "seed": _whole(0, 2**53)},
         _STEADY_STATE,
     ),
-    "as_in_file": _flag,
 }
+_ON_DATA = _SAMPLE | _FIRST_ORDER | {"presample": _whole(0), "data_in_logs": _flag, "as_in_file": _flag}
 _OVER_DRAWS: dict[str, Check] = {"posterior": _posterior, "posterior_draws": _whole(1), "bands": _bands}
 _PRIOR = _section(
     dict.fromkeys(("mean", "lower", "upper", "start", "third", "fourth"), number)
@@ -214,13 +227,17 @@ _PRIOR = _section(
     },
     {},
 )
-_IRF = _section(
-    {"periods": _whole(1), "size": _size, "shocks": _NAMES, "variables": _NAMES},
-    {"periods": 40, "size": "std"},
-)
+_IRF: dict[str, Check] = {"periods": _whole(1), "size": _size, "shocks": _NAMES, "variables": _NAMES}
+_RULE_IRF = {"periods": 20, "size": "std"}
+_BOUNDS = _section(dict.fromkeys(("lower", "upper", "start"), number), {})
+_RULE = _FIRST_ORDER | {"free": _by_name(_BOUNDS), "weights": _NUMBERS, "irf": _section(_IRF, _RULE_IRF)}
+_CONSTRAINT = _section({"bind": text, "relax": text, "equations": _by_name(text)}, {"equations": {}})
 _FIELDS: dict[str, dict[str, Check]] = {
-    "filter": _OVER_DRAWS | {"variables": _NAMES, "decomposition": _decomposition, "likelihood_only": _flag},
-    "forecast": _JUDGMENT
+    "filter": _ON_DATA
+    | _OVER_DRAWS
+    | {"variables": _NAMES, "decomposition": _decomposition, "likelihood_only": _flag},
+    "forecast": _ON_DATA
+    | _JUDGMENT
     | _OVER_DRAWS
     | {
         "periods": _whole(1),
@@ -231,8 +248,9 @@ _FIELDS: dict[str, dict[str, Check]] = {
         "year_on_year": _by_name(_one_of("growth", "annualised", "log", "level")),
         "previous": maybe(_section(_SAMPLE | _JUDGMENT | {"parameters": _NUMBERS}, {"anticipated": False})),
     },
-    "score": {"periods": _whole(1), "first_origin": _row_or_date, "lags": _whole(1, _MOST_LAGS)},
-    "estimate": {
+    "score": _ON_DATA | {"periods": _whole(1), "first_origin": _row_or_date, "lags": _whole(1, _MOST_LAGS)},
+    "estimate": _ON_DATA
+    | {
         "priors": _by_name(_PRIOR),
         "method": _one_of("mode", "sample"),
         "draws": _whole(100),
@@ -242,21 +260,41 @@ _FIELDS: dict[str, dict[str, Check]] = {
         "derived": _one_of("recompute", "fixed"),
         "store_as": _store_as,
     },
-    "solve": _OVER_DRAWS | {"irf": _IRF},  # as far as `responses` asks for it
+    # As far as `responses` asks for it.
+    "solve": _FIRST_ORDER | _OVER_DRAWS | {"irf": _section(_IRF, {"periods": 40, "size": "std"})},
+    "perfect-foresight": {
+        "periods": _whole(1),
+        "initial": _NUMBERS,
+        "exogenous": _by_name(_some_numbers),
+        "exogenous_beyond": _one_of("hold_last", "steady_state"),
+    },
+    "occbin": {
+        "periods": _whole(1),
+        "surprises": _by_name(_items(number)),
+        "constraints": _by_name(_constraint),
+    },
+    "optimal-rule": _RULE,
+    "compare-policies": _RULE | {"rule": _items(_name_or_number), "discount": _expression},
 }
+_USUAL = {"steady_state": _STEADY_STATE, "as_in_file": False}
 _DEFAULTS: dict[str, dict[str, Any]] = {
-    "filter": {"likelihood_only": False},
-    "forecast": {"anticipated": False, "bands": [0.68, 0.9], "uncertainty": "all"},
-    "score": {"periods": 8, "lags": 1},
-    "estimate": {"starts": STARTS, "seed": 0, "derived": "recompute"},
-    "solve": {"method": "auto", "log_linear": False, "linearization": False},
+    "filter": _USUAL | {"likelihood_only": False},
+    "forecast": _USUAL | {"anticipated": False, "bands": [0.68, 0.9], "uncertainty": "all"},
+    "score": _USUAL | {"periods": 8, "lags": 1},
+    "estimate": _USUAL | {"starts": STARTS, "seed": 0, "derived": "recompute"},
+    "solve": _USUAL | {"method": "auto", "log_linear": False, "linearization": False},
+    "perfect-foresight": {},
+    "occbin": {},
+    "optimal-rule": {"steady_state": _STEADY_STATE, "irf": _RULE_IRF},
+    "compare-policies": {"steady_state": _STEADY_STATE, "irf": _RULE_IRF},
 }
 
 
 def checked_request(operation: str, given: Mapping[str, Any]) -> dict[str, Any]:
     """The request without its model."""
-    defaults = {"steady_state": _STEADY_STATE, "as_in_file": False, **_DEFAULTS[operation]}
-    request: dict[str, Any] = _section(_SHARED | _FIELDS[operation], defaults)(given, "")
+    # The loaded model reads the parameters, as for a solve.
+    checks = {"parameters": _by_name(lambda value, _: value), **_FIELDS[operation]}
+    request: dict[str, Any] = _section(checks, _DEFAULTS[operation])(given, "")
     for name in ("draws", "chains") if request.get("method") == "mode" else ():
         if name in request:
             raise InvalidRequest(f"{name}: it goes with the method 'sample'.", place=Place(field=name))

@@ -23,7 +23,17 @@ from saddlepath.numerics import Array
 from saddlepath.numerics.lapack import one_blas_thread
 from saddlepath.operations import NAMES, Work, operation_named
 from saddlepath.operations.solve import first_order
-from saddlepath.results import Estimate, Filtered, Forecast, Score, Solution
+from saddlepath.results import (
+    Comparison,
+    Estimate,
+    Filtered,
+    Forecast,
+    OccbinPaths,
+    OptimalRule,
+    Paths,
+    Score,
+    Solution,
+)
 from saddlepath.solving import Solved
 from saddlepath.statespace.moments import Moments, moments
 from saddlepath.statespace.simulation import Start, impulse_responses, simulate, start_of
@@ -115,6 +125,22 @@ class LoadedModel:
             start = error
         return SolvedModel(**vars(replace(solved, notices=notices)), _start=start)
 
+    def perfect_foresight(self, **fields: Any) -> Paths:
+        """The paths after known changes. The keywords are the fields in docs/perfect-foresight.md."""
+        return Paths(self._answer("perfect-foresight", fields))
+
+    def occbin(self, **fields: Any) -> OccbinPaths:
+        """The paths after surprises, under constraints that bind now and then: see docs/constraints.md."""
+        return OccbinPaths(self._answer("occbin", fields))
+
+    def optimal_rule(self, *, progress: Callable[[float], None] | None = None, **fields: Any) -> OptimalRule:
+        """The values of the `free` parameters with the least loss under `weights`: see docs/policy.md."""
+        return OptimalRule(self._answer("optimal-rule", fields, progress))
+
+    def compare_policies(self, **fields: Any) -> Comparison:
+        """The model's rule beside the best simple rule, discretion and commitment: see docs/policy.md."""
+        return Comparison(self._answer("compare-policies", fields))
+
     def filter(self, data: Any = None, **fields: Any) -> Filtered:
         """Smooths the data, and gives their likelihood.
 
@@ -172,7 +198,16 @@ class LoadedModel:
         """What the service would answer, with any attachment."""
         search = {name: getattr(self._request.options, name) for name in ("method", "from_scratch", "seed")}
         own = {"log_linear": self._request.log_linear, "steady_state": search}
-        own = {name: value for name, value in own.items() if fields.get(name) is None}
+        taken, notices = operation_named(operation).fields, list(self._notices)
+        is_set = {
+            "log_linear": self._request.log_linear,
+            "steady_state": self._request.options != SteadyOptions(),
+        }
+        if idle := [f"'{name}'" for name in own if is_set[name] and name not in taken]:
+            notices.append(
+                Notice("without_effect", f"The file's {listing(idle)} has no effect on {operation}.")
+            )
+        own = {name: value for name, value in own.items() if name in taken and fields.get(name) is None}
         request = checked_request(operation, fields | own)
         request["parameters"] = self._overrides(request.get("parameters"))
         with _explained(self._notices), one_blas_thread():
@@ -181,7 +216,7 @@ class LoadedModel:
             result = operation_named(operation).run(work)
         attached = {"attachment": result.pop("attachment")} if "attachment" in result else {}
         answer: dict[str, Any] = orjson.loads(encode(result)) | attached
-        answer["warnings"][:0] = map(vars, [*self._notices, *unused_indexes(fields, answer.get("dates"))])
+        answer["warnings"][:0] = map(vars, [*notices, *unused_indexes(fields, answer.get("dates"))])
         warn((Notice(**warning) for warning in answer["warnings"]), depth=2)
         return answer
 

@@ -8,9 +8,12 @@ from saddlepath.client.client import Client, Job
 from saddlepath.client.connection import Problem
 from saddlepath.results import (
     Calibration,
+    Comparison,
     Estimate,
     Filtered,
     Forecast,
+    OccbinPaths,
+    OptimalRule,
     Paths,
     Score,
     Solution,
@@ -22,10 +25,13 @@ from saddlepath.results import (
 __all__ = [
     "Calibration",
     "Client",
+    "Comparison",
     "Estimate",
     "Filtered",
     "Forecast",
     "Job",
+    "OccbinPaths",
+    "OptimalRule",
     "Paths",
     "Problem",
     "Score",

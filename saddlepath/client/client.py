@@ -20,9 +20,12 @@ from saddlepath.operations import NAMES
 from saddlepath.results import (
     RESULTS,
     Calibration,
+    Comparison,
     Estimate,
     Filtered,
     Forecast,
+    OccbinPaths,
+    OptimalRule,
     Paths,
     Result,
     Score,
@@ -143,6 +146,18 @@ class Client:
 
     def perfect_foresight(self, model: ModelLike, **fields: Any) -> Paths:
         return Paths(self._answer("perfect-foresight", model, fields))
+
+    def occbin(self, model: ModelLike, **fields: Any) -> OccbinPaths:
+        return OccbinPaths(self._answer("occbin", model, fields))
+
+    def optimal_rule(
+        self, model: ModelLike, *, progress: Progress | None = None, **fields: Any
+    ) -> OptimalRule:
+        """Waits for the job. Ctrl-C cancels it."""
+        return OptimalRule(self._answer("optimal-rule", model, fields, progress))
+
+    def compare_policies(self, model: ModelLike, **fields: Any) -> Comparison:
+        return Comparison(self._answer("compare-policies", model, fields))
 
     def filter(self, model: ModelLike, data: Any = None, **fields: Any) -> Filtered:
         return Filtered(self._answer("filter", model, _with_data(fields, data)))

@@ -1,6 +1,7 @@
 """The operations' answers, as numpy arrays with names. `raw` is the answer as JSON gives it."""
 
 from saddlepath.results.base import Result
+from saddlepath.results.policy import Comparison, OccbinPaths, OptimalRule
 from saddlepath.results.solving import Calibration, Paths, Solution, SteadyState, Sweep
 from saddlepath.results.tables import Table
 from saddlepath.results.with_data import Estimate, Fan, Filtered, Forecast, Score
@@ -8,10 +9,13 @@ from saddlepath.results.with_data import Estimate, Fan, Filtered, Forecast, Scor
 __all__ = [
     "RESULTS",
     "Calibration",
+    "Comparison",
     "Estimate",
     "Fan",
     "Filtered",
     "Forecast",
+    "OccbinPaths",
+    "OptimalRule",
     "Paths",
     "Result",
     "Score",
@@ -31,4 +35,7 @@ RESULTS: dict[str, type[Result]] = {
     "forecast": Forecast,
     "score": Score,
     "estimate": Estimate,
+    "optimal-rule": OptimalRule,
+    "compare-policies": Comparison,
+    "occbin": OccbinPaths,
 }

@@ -1,14 +1,13 @@
 """The results of the operations that need only a model."""
 
 import math
-from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from saddlepath.results.base import Drawn, Result
-from saddlepath.results.tables import Table, from_nested, from_rows, from_series, numbers
+from saddlepath.results.tables import Table, by_shock, flags, from_nested, from_rows, from_series, numbers
 
 
 class SteadyState(Result):
@@ -47,20 +46,20 @@ class Solution(SteadyState, Drawn):
     @property
     def irf(self) -> dict[str, Table]:
         """For each shock, periods by variables. Row 0 is the impact."""
-        return _by_shock(self._asked("irf"))
+        return by_shock(self._asked("irf"))
 
     @property
     def irf_median(self) -> dict[str, Table]:
         """Over a posterior's draws, in the shape of `irf`."""
         self._asked("irf")
-        return _by_shock(self._part("posterior", "a posterior in the request")["median"]["irf"])
+        return by_shock(self._part("posterior", "a posterior in the request")["median"]["irf"])
 
     @property
     def irf_bands(self) -> dict[float, tuple[dict[str, Table], dict[str, Table]]]:
         """The lower and the upper edge, each in the shape of `irf`, by what the band covers."""
         self._asked("irf")
         return {
-            float(share): (_by_shock(band["lower"]["irf"]), _by_shock(band["upper"]["irf"]))
+            float(share): (by_shock(band["lower"]["irf"]), by_shock(band["upper"]["irf"]))
             for share, band in self._part("posterior", "a posterior in the request")["bands"].items()
         }
 
@@ -93,15 +92,27 @@ class Solution(SteadyState, Drawn):
         return self.raw[part]
 
 
-def _by_shock(responses: Mapping[str, Mapping[str, Sequence[float | None]]]) -> dict[str, Table]:
-    return {shock: from_series(series) for shock, series in responses.items()}
+class Paths(Drawn):
+    """Each table is periods by variables. Row 0 is the first simulated period."""
 
+    _operation = "perfect-foresight"
 
-class Paths(Result):
     @property
     def paths(self) -> Table:
-        """Periods by variables. Row 0 is the first simulated period."""
         return from_series(self.raw["paths"])
+
+    @property
+    def binding(self) -> dict[str, NDArray[np.bool_]]:
+        """For each variable in a complementarity condition, whether it is at its bound in each period."""
+        return flags(self.raw.get("binding") or {})
+
+    @property
+    def unconstrained_paths(self) -> Table:
+        return from_series(self._part("unconstrained_paths", "a bound, and a solution without it"))
+
+    @property
+    def multipliers(self) -> Table:
+        return from_series(self._part("multipliers", "a model under commitment"))
 
 
 class Calibration(SteadyState):

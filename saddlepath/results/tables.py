@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, overload
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import DTypeLike, NDArray
 
 from saddlepath.numerics import Array
 
@@ -66,6 +66,14 @@ def by_period(series: Mapping[str, Sequence[float | None]], periods: Iterable[La
 def from_nested(rows: Mapping[str, Mapping[str, float | None]]) -> Table:
     columns = list(next(iter(rows.values()), ()))
     return from_rows([[row[column] for column in columns] for row in rows.values()], rows, columns)
+
+
+def by_shock(responses: Mapping[str, Mapping[str, Sequence[float | None]]]) -> dict[str, Table]:
+    return {shock: from_series(series) for shock, series in responses.items()}
+
+
+def flags(named: Mapping[str, Sequence[bool]]) -> dict[str, NDArray[np.bool_]]:
+    return {name: np.array(values, bool) for name, values in named.items()}
 
 
 def numbers(named: dict[str, float | None]) -> dict[str, float]:

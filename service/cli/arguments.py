@@ -126,6 +126,17 @@ def bounds(text: str) -> dict[str, float]:
     return dict(zip(("lower", "upper", "start"), (lower, upper, *start), strict=len(start) > 1))
 
 
+def open_bounds(text: str) -> dict[str, float]:
+    """LOW:HIGH[:START], of which any may be left empty."""
+    if len(parts := text.split(":")) not in (2, 3):
+        raise ValueError
+    return {
+        name: number(part)
+        for name, part in zip(("lower", "upper", "start"), parts, strict=False)
+        if part.strip()
+    }
+
+
 def prior(text: str) -> dict[str, Any]:
     """SHAPE:MEAN:STD[:LOW:HIGH[:START]], uniform:LOW:HIGH[:START], or LOW:HIGH[:START] without a prior."""
     shape, *parts = (part.strip() for part in text.split(":"))

@@ -21,7 +21,14 @@ _HINTS = {
     "out_of_time": "Run it again with --job, or without --url.",
     "unauthorized": "Put your key in the environment variable SADDLEPATH_KEY.",
 }
-_OPTIONS = {"free": "--free", "targets": "--target", "grid": "--grid or --draws", "periods": "--periods"}
+_OPTIONS = {
+    "free": "--free",
+    "targets": "--target",
+    "grid": "--grid or --draws",
+    "periods": "--periods",
+    "weights": "--weight",
+    "rule": "--rule",
+}
 
 
 @dataclass

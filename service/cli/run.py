@@ -22,6 +22,7 @@ from service.cli.problems import reporting
 
 Render = Callable[[str], bytes]  # an answer, in the format asked for
 
+_WITH_RESPONSES = ("solve", "optimal-rule", "compare-policies")  # they are printed only if asked for
 _ON_DATA = ("filter", "forecast", "score", "estimate")
 # Of a forecast's request: what each round has for itself, what two rounds must share, and what the last round
 # takes from this one if it is silent.
@@ -188,9 +189,8 @@ def deliver(operation: str, render: Render, output: Output, model_input: ModelIn
     if output.json:
         typer.echo(body)
     else:
-        reports.report(
-            operation, result, not files and (output.series or operation != "solve"), lambda: render("csv")
-        )
+        series = not files and (output.series or operation not in _WITH_RESPONSES)
+        reports.report(operation, result, series, lambda: render("csv"))
     terminal.warn(result["warnings"])
     for path in files:
         terminal.tell("wrote", str(path), "green")

@@ -9,6 +9,7 @@ from typer import Option
 
 from saddlepath.operations import NAMES
 from service.cli import arguments
+from service.cli.commands.policy import compare_policies, occbin, optimal_rule
 from service.cli.commands.shared import invoke
 from service.cli.commands.solving import calibrate, perfect_foresight, solve, steady_state, sweep
 from service.cli.commands.with_data import estimate, filter_, forecast, score
@@ -34,6 +35,9 @@ _HAND_WRITTEN = {
         solve,
         steady_state,
         perfect_foresight,
+        occbin,
+        optimal_rule,
+        compare_policies,
         calibrate,
         sweep,
         filter_,

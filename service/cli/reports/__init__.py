@@ -7,8 +7,10 @@ from collections.abc import Callable
 
 from service.cli.reports.estimate import report_estimate
 from service.cli.reports.layout import Json, abridged
+from service.cli.reports.policy import report_comparison, report_optimal_rule
 from service.cli.reports.solving import (
     report_calibration,
+    report_occbin,
     report_paths,
     report_solution,
     report_steady_state,
@@ -27,6 +29,9 @@ def report(operation: str, result: Json, series: bool, as_csv: Callable[[], byte
         "solve": lambda: report_solution(result, series),
         "steady-state": lambda: report_steady_state(result),
         "perfect-foresight": lambda: report_paths(result, series),
+        "occbin": lambda: report_occbin(result, series),
+        "optimal-rule": lambda: report_optimal_rule(result, series),
+        "compare-policies": lambda: report_comparison(result, series),
         "calibrate": lambda: report_calibration(result),
         "sweep": lambda: report_sweep(result, series),
         "filter": lambda: report_filtered(result),

@@ -1,8 +1,10 @@
 """Prints the answers of the operations that need only a model."""
 
 from collections import Counter
+from itertools import groupby
+from operator import itemgetter
 
-from saddlepath.errors import counted
+from saddlepath.errors import counted, listing
 from saddlepath.render.round_tables import band_edges
 from service.cli.reports.layout import Json, abridged, by_period, say_draws, widest_band, with_bands
 from service.cli.terminal import Cell, heading, number, say, table
@@ -115,13 +117,38 @@ def _square(rows: Json, decimals: int) -> None:
 
 def report_paths(result: Json, series: bool) -> None:
     heading("PERFECT-FORESIGHT PATHS", result["units"])
-    if series:
-        by_period(result["paths"])
-    else:
-        table(
-            ["", "first period", "last period"], ([name, p[0], p[-1]] for name, p in result["paths"].items())
-        )
+    _paths(result["paths"], series)
+    if multipliers := result.get("multipliers"):
+        heading("THE PLANNER'S MULTIPLIERS")
+        _paths(multipliers, series)
+    _binding(result.get("binding") or {}, "is at its bound")
     say(f"Method: {result['method']}. Largest residual: {result['residual']:.1e}.")
+
+
+def report_occbin(result: Json, series: bool) -> None:
+    heading("PATHS UNDER THE CONSTRAINTS", "levels")
+    _paths(result["paths"], series)
+    _binding(result["binding"], "binds")
+    say(f"Largest residual: {result['residual']:.1e}.")
+
+
+def _paths(paths: Json, series: bool) -> None:
+    if series:
+        by_period(paths)
+    else:
+        table(["", "first period", "last period"], ([name, p[0], p[-1]] for name, p in paths.items()))
+
+
+def _binding(binding: Json, verb: str) -> None:
+    if binding:
+        say("")
+    for name, flags in binding.items():
+        runs = (
+            [period for period, _ in run] for binds, run in groupby(enumerate(flags), itemgetter(1)) if binds
+        )
+        spells = listing((f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs), 12)
+        when = f"period{'s' * (sum(flags) > 1)} {spells}" if spells else "no period"
+        say(f"{name} {verb} in {when}.")
 
 
 def report_calibration(result: Json) -> None:

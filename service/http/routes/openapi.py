@@ -23,7 +23,7 @@ Json = dict[str, Any]
 
 _ABOUT = (
     "Solves DSGE and rational-expectations models at first order, and under perfect foresight, "
-    "estimates them, and filters and forecasts data with them. "
+    "finds optimal policies, imposes bounds, estimates models, and filters and forecasts data with them. "
     "A model is a JSON object, a Dynare .mod file or the name of a stored model. "
     "Errors are RFC 9457 problems with a stable `code`."
 )

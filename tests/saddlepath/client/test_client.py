@@ -60,8 +60,8 @@ def answering(*answers):
 def test_the_public_names():
     assert (
         " ".join(PUBLIC_NAMES)
-        == "Calibration Client Estimate Filtered Forecast Job Paths Problem Score Solution SteadyState "
-        "Sweep Table"
+        == "Calibration Client Comparison Estimate Filtered Forecast Job OccbinPaths OptimalRule Paths "
+        "Problem Score Solution SteadyState Sweep Table"
     )
 
 
