@@ -1,5 +1,5 @@
 // A linear New Keynesian model with a floor under the interest rate, for OccBin. Rates are in per cent a year.
-// A fall in demand takes the rate to its floor, and a second fall, which nobody expected, keeps it there longer.
+// A fall in demand takes the rate to its floor. A second one, which nobody expected, takes it there again.
 
 var gap     (long_name='output gap')
     pie     (long_name='inflation')

@@ -22,7 +22,6 @@ from saddlepath.errors import (
     NotConverged,
     Notice,
     Place,
-    Unsupported,
     listing,
     positions,
 )
@@ -59,7 +58,9 @@ def occbin_paths(
 ) -> PiecewisePaths:
     """What is None comes from the file. The economy starts in its steady state."""
     description = setting.model.description
-    _check_applies(description)
+    if not description.occbin.constraints:
+        hint = "Give 'constraints' in the request, or an occbin_constraints block in the file."
+        raise InvalidRequest("The model has no constraints.", hint=hint, place=Place(field="constraints"))
     periods = periods_of(description, periods)
     shocks, notices = _shocks(setting, periods, surprises)
     steady, regimes = find_steady_state(setting), setting.model.derived(Regimes)
@@ -196,20 +197,6 @@ def _fitted(plan: Array, periods: int) -> Array:
     fitted = np.zeros((periods, plan.shape[1]), bool)
     fitted[: len(plan)] = plan[:periods]
     return fitted
-
-
-def _check_applies(description: Description) -> None:
-    if description.policy:
-        raise Unsupported(
-            f"OccBin does not apply under {description.policy.kind}: a bound changes the planner's own "
-            "conditions, and not only the equation that it replaces.",
-            hint="Under commitment, give the bound in ramsey_constraints and use perfect foresight. Or write "
-            "the planner's conditions as equations, with a version for each regime.",
-            place=description.policy.place,
-        )
-    if not description.occbin.constraints:
-        hint = "Give 'constraints' in the request, or an occbin_constraints block in the file."
-        raise InvalidRequest("The model has no constraints.", hint=hint, place=Place(field="constraints"))
 
 
 def _check_slack(reference: Reference) -> None:

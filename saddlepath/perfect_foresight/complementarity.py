@@ -13,20 +13,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from saddlepath.errors import InvalidModel, NoSteadyState, NotConverged
+from saddlepath.errors import InvalidModel, NoSteadyState, NotConverged, Unsupported, listing
 from saddlepath.model.description import Description
 from saddlepath.model.graph import Graph
 from saddlepath.model.model import Model, Setting
 from saddlepath.numerics import Array
-from saddlepath.perfect_foresight.newton import TOLERANCE, Attempt, newton
+from saddlepath.perfect_foresight.newton import TOLERANCE, Attempt, newton, response
 from saddlepath.perfect_foresight.stacked import FLOOR, PeriodEquations, Stacked
 from saddlepath.steady.finder import SteadyState, find_steady_state
 
 _OPEN = 1e100  # no bound; an infinite one would leave NaN in the derivatives
-# Each bounded equation has these four parameters, which follow the model's own.
-_PARAMETERS = ("lower", "upper", "weight", "smoothing")
-_LOWER, _UPPER, _WEIGHT, _SMOOTHING = range(4)
+# Each bounded equation has these parameters, which follow the model's own.
+_PARAMETERS = ("lower", "upper", "weight", "smoothing", "sign")
+_LOWER, _UPPER, _WEIGHT, _SMOOTHING, _SIGN = range(5)
 _AT_BOUND, _AT_REST = 1e-12, 1e-6
+_PROBED_PERIODS = 21
 _SMOOTHINGS = 10.0 ** -np.arange(0.5, 7, 0.5)
 
 
@@ -40,8 +41,8 @@ def _with_kinks(model: Model) -> Model:
     for row, name in _pairs(description):
         own = [f"[{kind} {row} {name}]" for kind in _PARAMETERS]
         parameters |= dict.fromkeys(own, graph.one)
-        lower, upper, weight, smoothing = (graph.add("parameter", (), each) for each in own)
-        variable, residual = graph.variable(name), equations[row].residual
+        lower, upper, weight, smoothing, turned = (graph.add("parameter", (), each) for each in own)
+        variable, residual = graph.variable(name), graph.apply("mul", turned, equations[row].residual)
         for bound, sign in ((lower, 1), (upper, -1)):
             gap = graph.apply("mul", weight, graph.apply("sub", variable, bound))
             residual = _extreme(graph, residual, gap, smoothing, sign)
@@ -76,7 +77,7 @@ class Bounds:
         self.rows = np.array([row for row, _ in pairs])
         self.names = [name for _, name in pairs]
         self._columns = np.array([description.variables.index(name) for name in self.names])
-        self._values = np.tile([-_OPEN, _OPEN, 1.0, 0.0], (len(pairs), 1))
+        self._values = np.tile([-_OPEN, _OPEN, 1.0, 0.0, 1.0], (len(pairs), 1))
         named = dict(zip(setting.model.parameter_names, setting.parameters.tolist(), strict=True))
         levels = description.graph.evaluate([each.bound for each in description.complementarities], named)
         for each, level in zip(description.complementarities, levels, strict=True):
@@ -93,19 +94,21 @@ class Bounds:
 
     def steady_state(self, setting: Setting) -> SteadyState:
         """That of the equations as written if it keeps the bounds, and else one where some bound binds."""
-        bounded = self.imposed(setting)
         with contextlib.suppress(NoSteadyState):
             plain = find_steady_state(setting)
             inside = plain.values[self._columns].clip(self._values[:, _LOWER], self._values[:, _UPPER])
             if np.allclose(inside, plain.values[self._columns], TOLERANCE, _AT_BOUND):
                 return plain
-            guess = plain.values.copy()
+            rest = np.concatenate((plain.values, setting.exogenous))
+            self._orient(rest, setting.parameters, np.ones(len(plain.values)))
+            bounded, guess = self.imposed(setting), plain.values.copy()
             guess[self._columns] = inside
             return find_steady_state(replace(bounded, guess=guess, closed_form=np.full(len(guess), np.nan)))
-        return find_steady_state(bounded)
+        return find_steady_state(self.imposed(setting))
 
     def system(self, periods: int, terminal: Array, parameters: Array, units: Array) -> Stacked:
         """The weights make a variable's distance from its bound comparable with its equation's residual."""
+        self._orient(terminal, parameters, units)
         equations = self.model.derived(PeriodEquations)
         constants = np.concatenate((terminal, parameters, self._values.ravel()))
         single = self._changed(Stacked(equations, 1, constants, units), lower=-_OPEN, upper=_OPEN)
@@ -165,6 +168,31 @@ class Bounds:
             cells[low[:, pair], column], cells[high[:, pair], column] = lower[pair], upper[pair]
             binding[name] = binding.get(name, False) | low[:, pair] | high[:, pair]
         return binding
+
+    def _orient(self, rest: Array, parameters: Array, units: Array) -> None:
+        """A planner's condition has the sign that a bound needs if the objective is a loss.
+
+        A loss is convex along the paths that the model allows, so there a variable rises with the residual
+        of its own condition. Under a utility it falls, and the conditions are turned round.
+        """
+        if not (policy := self._description.policy):
+            return
+        equations = self.model.derived(PeriodEquations)
+        constants = np.concatenate((rest, parameters, self._values.ravel()))
+        system = Stacked(equations, _PROBED_PERIODS, constants, units)
+        system = self._changed(system, lower=-_OPEN, upper=_OPEN, sign=1.0)
+        path = np.tile(rest, (equations.lags + _PROBED_PERIODS + equations.leads, 1))
+        pushed = np.zeros((_PROBED_PERIODS, equations.size))
+        pushed[_PROBED_PERIODS // 2, self.rows] = 1.0
+        sign = np.sign(response(system, path, pushed)[_PROBED_PERIODS // 2, self._columns].sum())
+        if abs(sign) != 1:
+            raise Unsupported(
+                f"The bound on {listing(self.names)} needs to know whether the planner's objective is a loss "
+                "or a utility, and near the steady state it has no curvature that would tell.",
+                hint="Check that the planner can move that variable, and that the objective depends on it.",
+                place=policy.place,
+            )
+        self._values[:, _SIGN] = sign
 
     def _changed(self, system: Stacked, **changes: Array | float) -> Stacked:
         constants = system.constants.copy()

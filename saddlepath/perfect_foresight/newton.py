@@ -121,6 +121,14 @@ def is_isolated(system: Stacked, path: Array) -> bool:
     return bool((np.abs(moves) <= 1e-4 * _sizes(system, path)).all())
 
 
+def response(system: Stacked, path: Array, residuals: Array) -> Array:
+    """The move of the variables that gives the equations these residuals, to first order and if any does."""
+    slopes, scale = system.slopes(path)
+    jacobian = system.jacobian(slopes, scale)
+    solve = _factor(jacobian) or _least_squares(jacobian, np.tile(_sizes(system, path), system.periods))
+    return solve((residuals / scale).ravel()).reshape(scale.shape) if solve else np.full(scale.shape, np.nan)
+
+
 def undetermined(system: Stacked, path: Array) -> Array:
     """[period, variable]: true where no equation responds to the variable."""
     weights = abs(system.jacobian(*system.slopes(path))).sum(axis=0)

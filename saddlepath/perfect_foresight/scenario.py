@@ -72,7 +72,8 @@ class Scenario:
 
     def _past(self, key: str) -> tuple[str, int]:
         name, date = past(key)
-        positions([name], [*self._description.declared, *self._description.exogenous], "variable", "initial")
+        known = [*self._description.declared, *self._description.multipliers, *self._description.exogenous]
+        positions([name], known, "variable", "initial")
         if not any(other == name and lead <= date for other, lead in self._equations.terms):
             message = f"The initial value of {key} has no effect: no equation holds {dated(name, date)}."
             self.notices.append(Notice("initial_without_effect", message))

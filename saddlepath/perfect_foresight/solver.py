@@ -70,7 +70,7 @@ def model_paths(
     Leads and lags may be of any length. What is None comes from the file's own experiment.
     """
     description = setting.model.description
-    if description.policy and description.policy.kind == "discretion":
+    if description.policy and description.under_discretion:
         raise Unsupported(
             "Perfect foresight does not apply under discretion, which gives a linear rule and no equations.",
             hint="Ask a solve for responses or a simulation, or write the planner's conditions as equations.",
