@@ -1,5 +1,6 @@
 """Optimal simple rules: the values of some parameters, within bounds, at which a model's loss is least."""
 
+import itertools
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -23,6 +24,8 @@ Free = Mapping[str, Mapping[str, float | None]]
 _LARGE = 100.0
 # The loss is as good as flat if it changes by less than this share.
 _FLAT = 1e-8
+_RIDGE = 3e-5  # the same for a curvature, as a share of those along the single parameters
+_BEYOND = 0.02  # how far past 1 a smoothing parameter starts again
 _PROBE = 1e-3  # a step in the search's coordinates, which is about this share of a parameter
 
 
@@ -87,25 +90,34 @@ def optimal_rule(loss: RuleLoss, free: Free, progress: Callable[[float], None]) 
     names, notices = list(free), []
     lower, upper = np.array([_bounds(name, entry) for name, entry in free.items()]).T
     start = _start(loss, free, lower, upper)
-    box, starting = Coordinates(lower, upper, start), dict(zip(names, start.tolist(), strict=True))
-    search = Search(loss, names, box, progress)
+    starting = dict(zip(names, start.tolist(), strict=True))
     try:
         first, failure = loss.outcome(starting), None
-        search.best = Found(start, loss.as_trial(first)) if _within(start, lower, upper) else None
     except SaddlepathError as error:
         first, failure = None, error
         message = f"The starting rule, {point_text(starting)}, has no loss. {error.detail}"
         notices.append(Notice("start_without_loss", message))
-    if not (found := search.run(np.clip(start, box.lower, box.upper))):
+    found = Found(start, loss.as_trial(first)) if first and _within(start, lower, upper) else None
+    smoothing = _smoothing(loss.model.description, names, lower, upper)
+    search = Search(loss, names, Coordinates(lower, upper, start, smoothing), progress, found)
+    if not (found := search.run(np.clip(start, lower, upper))):
         raise _none_feasible(failure, loss, starting)
+    if (near_one := smoothing & (np.abs(found.values - 1) < _PROBE)).any():
+        # No climb passes through 1, beyond which the same responses take coefficients of the other sign.
+        shrink = -np.abs(found.values - 1)[near_one].min() / _BEYOND
+        beyond = np.where(
+            np.abs(found.values) > _LARGE * search.box.sizes, shrink * found.values, found.values
+        )
+        beyond[near_one] = 1 - _BEYOND * np.where(found.values > 1, 1, -1)[near_one]
+        if _within(beyond, lower, upper):
+            found = search.run(beyond) or found
+    unbounded = _running_off(search, found, np.isinf(np.where(found.values > 0, upper, lower)))
     parameters = dict(zip(names, found.values.tolist(), strict=True))
     at_bound = {
         name: "lower" if value == low else "upper"
         for name, value, low, high in zip(names, found.values, lower, upper, strict=True)
         if value in (low, high)
     }
-    open_ended = np.isinf(np.where(found.values > 0, upper, lower))
-    unbounded = _running_off(search, found, open_ended)
     at_edge, flat = _surroundings(search, found, [*at_bound, *unbounded])
     outcome = _as_a_solve_finds_it(loss, parameters, found.trial, notices)
     rule = OptimalRule(
@@ -148,6 +160,28 @@ def _start(loss: RuleLoss, free: Free, lower: Array, upper: Array) -> Array:
     return np.array([known.get(*each) for each in zip(free, np.clip(0.0, lower, upper), strict=True)], float)
 
 
+def _smoothing(description: Description, names: Sequence[str], lower: Array, upper: Array) -> Array:
+    """Which of the parameters may reach 1 and stand as the r of (1 - r) f, where f is one without a bound."""
+    graph, found = description.graph, set[str]()
+    open_ended = {name for name, width in zip(names, upper - lower, strict=True) if width == math.inf}
+    held: dict[int, frozenset[str]] = {}  # under each node: those of `open_ended`, and each 1 - r
+    complements: dict[int, frozenset[str]] = {}
+    for index in graph.reachable(equation.residual for equation in description.equations):
+        op, children, payload = graph.nodes[index]
+        own = open_ended & {payload} if op == "parameter" else ()
+        if not (
+            own or any(child in held for child in children) or (op == "sub" and children[0] == graph.one)
+        ):
+            continue
+        held[index] = frozenset(own).union(*(held.get(child, ()) for child in children))
+        complements[index] = frozenset().union(*(complements.get(child, ()) for child in children))
+        if op == "sub" and children[0] == graph.one and graph.nodes[children[1]][0] == "parameter":
+            complements[index] = frozenset([graph.nodes[children[1]][2]])
+        for one, other in (children, children[::-1]) if op in ("mul", "pow") else ():
+            found.update(name for name in complements.get(one, ()) if set(held.get(other, ())) - {name})
+    return np.asarray(np.isin(names, list(found)) & (lower < 1) & (upper >= 1))
+
+
 def _none_feasible(failure: SaddlepathError | None, loss: RuleLoss, start: Mapping[str, float]) -> Exception:
     detail = f"None of the {loss.evaluations} rules tried within the bounds has a unique solution and a loss."
     hint = "Widen the bounds, or give each free parameter a 'start' at which the model can be solved."
@@ -162,9 +196,11 @@ def _running_off(search: Search, found: Found, open_ended: Array) -> list[str]:
     """The large parameters, if the loss is no higher when they are all ten times as large."""
     sizes = np.abs(found.values) / search.box.sizes
     for least in (_LARGE, 1.0):  # a parameter may have to grow with the others, though it is far smaller
-        large = open_ended & (sizes > least)
+        large = open_ended & ~search.box.smoothing & (sizes > least)
         if (open_ended & (sizes > _LARGE)).any():
-            further = search.at(np.where(large, 10 * found.values, found.values))
+            near_one = search.box.smoothing & (np.abs(found.values - 1) < 1 / _LARGE)
+            values = np.where(near_one, 1 + (found.values - 1) / 10, found.values)
+            further = search.at(np.where(large, 10 * values, values))
             allowed = found.trial.loss + _FLAT * found.trial.size
             # Far enough out, rounding may leave no solution to compare with.
             if further.loss <= allowed if further else sizes.max() > _LARGE**2:
@@ -172,19 +208,36 @@ def _running_off(search: Search, found: Found, open_ended: Array) -> list[str]:
     return []
 
 
-def _surroundings(search: Search, found: Found, settled: Sequence[str]) -> tuple[bool, list[str]]:
-    """Whether a rule next to it has no loss, and the parameters that the loss does not respond to."""
-    box, at_edge, flat = search.box, False, []
-    steps = np.diag(_PROBE * np.hypot(box.sizes, found.values))
-    noise = 1e-13 * found.trial.size
-    for name, step in zip(search.names, steps, strict=True):
-        beside = [search.at(np.clip(found.values + sign * step, box.lower, box.upper)) for sign in (1, -1)]
-        at_edge |= not all(beside)
-        if name not in settled and all(
-            each and abs(each.loss - found.trial.loss) <= noise for each in beside
-        ):
-            flat.append(name)
-    return at_edge, flat
+def _surroundings(search: Search, found: Found, settled: Collection[str]) -> tuple[bool, list[str]]:
+    """Whether a rule next to it has no loss, and the changes that the loss does not respond to."""
+    box, sizes = search.box, _PROBE * search.box.large_changes(found.values)
+    steps = np.diag(sizes)
+
+    def rise(step: Array) -> float:
+        """The second difference, or NaN."""
+        ends = (search.at(np.clip(found.values + each, box.lower, box.upper)) for each in (step, -step))
+        return sum(end.loss - found.trial.loss if end else math.nan for end in ends)
+
+    rises, noise = np.array([rise(step) for step in steps]), 1e-13 * found.trial.size
+    # The edge may pass through a corner of the bounds, which no single step reaches.
+    corner = np.where(found.values - box.lower < sizes, box.lower, found.values)
+    corner = np.where(box.upper - found.values < sizes, box.upper, corner)
+    at_edge = bool(np.isnan(rises).any() or ((corner != found.values).any() and not search.at(corner)))
+    names = np.array(search.names)
+    loose = ~np.isin(names, list(settled))
+    flat: list[str] = names[loose & (np.abs(rises) <= noise)].tolist()
+    inner = np.flatnonzero(loose & (rises > noise) & (corner != box.lower) & (corner != box.upper))
+    if at_edge or len(inner) < 2:
+        return at_edge, flat
+    curvature = np.eye(len(inner))
+    for (i, first), (j, second) in itertools.combinations(enumerate(inner), 2):
+        mixed = rise(steps[first] + steps[second]) - rises[first] - rises[second]
+        curvature[i, j] = curvature[j, i] = mixed / (2 * math.sqrt(rises[first] * rises[second]))
+    if np.isnan(curvature).any():
+        return True, flat
+    roots, directions = np.linalg.eigh(curvature)
+    ridges = directions.T[roots < _RIDGE]
+    return False, flat + [f"{listing(names[inner][np.abs(ridge) > 0.05])} together" for ridge in ridges]
 
 
 def _as_a_solve_finds_it(
@@ -232,12 +285,13 @@ def _remarks(rule: OptimalRule, flat: Sequence[str]) -> Iterator[Notice]:
         message = "The best rule lies at the edge of those with a unique stable solution and a finite loss, "
         yield Notice("rule_at_edge", f"{message}so rounding its values may take it outside. Consider bounds.")
     if rule.unbounded:
-        message = f"The loss is least in the limit of infinite {listing(rule.unbounded)}, so only the signs "
+        message = f"The loss keeps falling towards infinite {listing(rule.unbounded)}, so only the signs "
         message += "and ratios of large values mean anything. Give bounds, or put a weight on the instrument."
         yield Notice("rule_unbounded", message)
     if flat:
         yield Notice(
-            "not_identified", f"Other values do as well: the loss does not respond to {listing(flat)}."
+            "not_identified",
+            f"Other values do as well, or all but, after a change in: {'; '.join(dict.fromkeys(flat))}.",
         )
     if not rule.converged:
         yield Notice("not_converged", "The search stalled: a rule nearby may have a lower loss.")

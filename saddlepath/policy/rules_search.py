@@ -31,20 +31,27 @@ class Coordinates:
     """A parameter is size · sinh(u), so that large values are near and their ratios are straight lines.
 
     Towards a bound u slows to a halt and then turns back, which makes a minimum there a smooth one.
+
+    A `smoothing` parameter is the r of (1 - r) f. It is measured from 1, on a logarithmic scale, which
+    straightens the ridge along which r goes to 1 and f to infinity.
     """
 
-    def __init__(self, lower: Array, upper: Array, start: Array) -> None:
+    def __init__(self, lower: Array, upper: Array, start: Array, smoothing: Array) -> None:
         self.sizes = np.minimum(np.where(start == 0, 1.0, np.maximum(np.abs(start), 0.3)), upper - lower)
         self.lower = np.where(np.isinf(lower), np.minimum(start, 0) - FARTHEST * self.sizes, lower)
         self.upper = np.where(np.isinf(upper), np.maximum(start, 0) + FARTHEST * self.sizes, upper)
         # A narrow range far from zero would otherwise be a sliver.
-        self._origin = np.clip(0.0, self.lower, self.upper)
+        self._origin = np.where(smoothing, 1.0, np.clip(0.0, self.lower, self.upper))
+        self._units, self.smoothing = np.where(smoothing, 0.1 / FARTHEST, self.sizes), smoothing
         self._low, self._high = self._unbent(self.lower), self._unbent(self.upper)
         self._bend = np.minimum(_BEND, (self._high - self._low) / 4)
         self.first, self.last = self._low - self._bend, self._high + self._bend  # where the bounds are met
 
     def _unbent(self, values: Array) -> Array:
-        return np.asarray(np.arcsinh((values - self._origin) / self.sizes))
+        return np.asarray(np.arcsinh((values - self._origin) / self._units))
+
+    def large_changes(self, values: Array) -> Array:
+        return np.asarray(np.hypot(self._units, values - self._origin))
 
     def folded(self, point: Array) -> Array:
         """The point between `first` and `last` that stands for the same values."""
@@ -53,12 +60,12 @@ class Coordinates:
 
     def values(self, point: Array) -> Array:
         if (inside := np.minimum(point - self.first, self.last - point) >= 2 * self._bend).all():
-            return np.asarray(self._origin + self.sizes * np.sinh(point))
+            return np.asarray(self._origin + self._units * np.sinh(point))
         point, bend = self.folded(point), self._bend
         low, high = point - self.first, self.last - point
         inside = np.minimum(low, high) >= 2 * bend
         bent = np.where(low < high, self._low + low**2 / (4 * bend), self._high - high**2 / (4 * bend))
-        values = self._origin + self.sizes * np.sinh(np.where(inside, point, bent))
+        values = self._origin + self._units * np.sinh(np.where(inside, point, bent))
         return np.asarray(np.minimum(np.maximum(values, self.lower), self.upper))
 
     def point(self, values: Array) -> Array:
@@ -83,10 +90,15 @@ class Found(NamedTuple):
 
 class Search:
     def __init__(
-        self, loss: RuleLoss, names: Sequence[str], box: Coordinates, progress: Callable[[float], None]
+        self,
+        loss: RuleLoss,
+        names: Sequence[str],
+        box: Coordinates,
+        progress: Callable[[float], None],
+        best: Found | None,
     ) -> None:
         self.loss, self.names, self.box, self._progress = loss, names, box, progress
-        self.best: Found | None = None
+        self.best = best
         self.settled = True  # whether the climb that reached the best rule came to its end
         self._rng, self._done = np.random.default_rng(0), 0.0
         self._roots: Determinacy | None = None  # under the rule that was last tried
@@ -116,7 +128,7 @@ class Search:
         draws = [self._draw(centre, 1.5) for _ in range(_DRAWS_PER_PARAMETER * len(start))]
         heights = [self._height(point) for point in draws]
         for climbs, index in enumerate(np.argsort(heights, kind="stable")[: -_MOST_CLIMBS - 1 : -1], 1):
-            self._done = climbs / (_MOST_CLIMBS + 1)
+            self._done = max(self._done, climbs / (_MOST_CLIMBS + 1))
             if heights[index] == -math.inf or not self._descend(draws[index]):
                 break
         if not self.settled:
