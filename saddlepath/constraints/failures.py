@@ -51,10 +51,10 @@ def unsettled(regimes: Regimes, trials: Sequence[Trial], first: int) -> Saddlepa
     if last.plan[-1].any() and (last.switches is None or not last.switches[-1].any()):
         return endless(regimes, last.plan, first)
     if last.switches is None:
-        detail = f"With {{}}, the equations are singular, or too nearly so to be solved. {_SEARCHED}"
+        detail = f"With {{}}, the equations are singular or the path explodes. {_SEARCHED}"
         hint = (
-            "Check that the bound regime determines every variable. If the spell is long, the model may "
-            "explode while the constraint binds: try a smaller surprise."
+            "Check that the bound regime determines every variable. In a long spell a model may "
+            "explode: try a smaller or less persistent surprise."
         )
         return failure(regimes, last.plan, first, detail, hint)
     start = next(number for number, trial in enumerate(trials) if trial is last)

@@ -29,12 +29,13 @@ from saddlepath.model.description import Description
 from saddlepath.model.model import Setting
 from saddlepath.model.values import UnknownValues
 from saddlepath.numerics import Array
+from saddlepath.solving import constraint_notices
 from saddlepath.steady.finder import find_steady_state
 
 _PERIODS = 100
 # Spells are looked for this far ahead at first, and at most.
 _HORIZON, _LONGEST_HORIZON = 256, 1024
-_TOLERANCE, _STEADY_ROUNDING = 1e-9, 1e-12
+_TOLERANCE, _STEADY_ROUNDING = 1e-10, 1e-12
 
 Surprises = Mapping[str, Sequence[float]]
 
@@ -81,6 +82,7 @@ def occbin_paths(
         for each in (history.path[regimes.lags :], linear)
     )
     notices = [*setting.notices, *steady.notices, *regimes.notices, *reference.notices, *notices]
+    notices += constraint_notices(description)[1:]  # those of complementarity conditions
     binding = dict(zip(regimes.constraints, history.binding.T.copy(), strict=True))
     return PiecewisePaths(
         description.declared, values, linear, binding, history.residual, [*notices, *history.notices()]

@@ -15,6 +15,8 @@ from saddlepath.numerics import Array
 from saddlepath.numerics.lapack import LU
 
 _TIE, _SINGULAR = 1e-12, 1e-13
+# In a path this many times the size of its causes, rounding would decide when a spell ends.
+_EXPLODES = 1e6
 _ITERATIONS = 100
 # Each later stage of the search may do the work of so many trials of a short spell.
 _EFFORT, _SHORT_SPELL = 1500, 50
@@ -54,6 +56,9 @@ class Search:
         scales[scales == 0] = 1.0
         self._slopes, self._intercepts = (slopes / scales).T, reference.intercepts[first:] / scales
         self._steady, self._units = reference.steady[regimes.watched], reference.units[regimes.watched]
+        causes = np.abs(self._steady) + np.abs(linear.T, order="C").max(axis=1)
+        causes = np.divide(causes, self._units, out=np.zeros(len(causes)), where=self._units > 0)
+        self._largest = _EXPLODES * max(causes.max(), np.abs(self._intercepts).max(initial=0))
         self._free = np.zeros((self.horizon, len(regimes.constraints)), bool)
         self._tried: dict[bytes, Trial] = {}
         self._effort = 0.0
@@ -138,6 +143,8 @@ class Search:
             if not factored.rcond * min(np.abs(matrix).sum(axis=0).max(), 1) > _SINGULAR:
                 return Trial(plan, wedges)
             sizes = factored.solve(-self._intercepts[which] - (window.take(cells) * slopes).sum(axis=1))
+            if not np.abs(sizes).max() <= self._largest:
+                return Trial(plan, wedges)
             wedges[periods, rows] = sizes
             window = window + (sizes @ responses).reshape(window.shape)
         deviations = window[regimes.lags : regimes.lags + self.horizon]

@@ -120,7 +120,7 @@ class Bounds:
         self._values[:, _WEIGHT] = np.where(np.isfinite(weights) & (weights > 0), weights, 1.0)
         self._sizes, self._at_rest = sizes[self._columns], (single.residuals(at_rest) / scale)[0, self.rows]
         system = Stacked(equations, periods, constants, units)
-        system.may_be_singular = True  # a wrong guess of the bound periods can leave a variable undetermined
+        system.bounded = self.rows.tolist()
         return self._changed(system, weight=self._values[:, _WEIGHT])
 
     def by_smoothing(self, system: Stacked, path: Array) -> Attempt:

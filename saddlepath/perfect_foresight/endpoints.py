@@ -94,7 +94,11 @@ class Endpoints:
 
     def _at(self, stage: Stage, state: Array, given: Array) -> Setting:
         """The model as a `steady` statement sees it."""
-        setting, variables = self.setting, self.names[: self.size]
+        setting, variables, state = self.setting, self.names[: self.size], state.copy()
+        if policy := setting.model.description.policy:
+            # A planner's closed form may read the instruments, whose best values the setting has found.
+            instruments = [self.column[name] for name in policy.conditional]
+            state[instruments] = setting.closed_form[instruments]
         parameters = self._replaced(
             setting.parameters, setting.model.parameter_names, stage.parameters, state
         )
@@ -137,7 +141,8 @@ class Terminal:
         at_rest = np.tile(endpoints.terminal, (equations.lags + 1 + equations.leads, 1))
         errors = errors_of(Stacked(equations, 1, system.constants, system.units), at_rest)[0]
         if errors.max() > _STEADY:
-            self._notices.append(_not_steady(self._description.equations[errors.argmax()].label))
+            row = int(errors.argmax())
+            self._notices.append(_not_steady(self._description.equations[row].label, row in system.bounded))
             return
         self._must_arrive = True
         setting, steady = (
@@ -202,11 +207,15 @@ def _gap(name: str, last: float, terminal: float) -> str:
     return f"{name} is at {reached}, which is {abs(last - terminal):.3g} away from {wanted}"
 
 
-def _not_steady(equation: str) -> Notice:
+def _not_steady(equation: str, is_bounded: bool) -> Notice:
+    advice = "Unless the model grows, put 'steady;' after the last initval or endval."
+    if is_bounded:
+        equation = f"the complementarity condition of {equation}"
+        advice = "A 'steady;' ignores bounds, so give values that keep them in the last initval or endval."
     return Notice(
         "terminal_not_steady",
         f"The path ends at the file's values as they stand, and they are no steady state: {equation} does "
-        "not hold there. Unless the model grows, put 'steady;' after the last initval or endval.",
+        f"not hold there. {advice}",
     )
 
 

@@ -36,27 +36,34 @@ def errors_of(system: Stacked, path: Array) -> Array:
 def newton(
     system: Stacked, path: Array, offset: Array | float = 0.0, iterations: int = _ITERATIONS
 ) -> Attempt:
-    """Solve residuals = offset. A step may raise the norm for a while, as crossing a kink often needs."""
+    """Solve residuals = offset. A step may raise the norm for a while, as crossing a kink often needs.
+
+    Under bounds, a step is at first judged by the other rows alone, since a full step finds the bound periods
+    soonest. A wrong guess of those can leave the system singular, and least squares then gives the step.
+    """
     residuals = system.residuals(path) - offset
     slopes, scale = system.slopes(path)
     errors, recent = _relative(residuals, scale), [residuals]
     singular = False
-    for _ in range(iterations):
+    for iteration in range(iterations):
         if not np.isfinite(errors).all() or errors.max() <= _ROUNDING:
             break
         jacobian = system.jacobian(slopes, scale)
-        solve = _factor(jacobian)
-        if (singular := solve is None) and system.may_be_singular:
+        solve = _factor(jacobian, system.regular_patterns)
+        if (singular := solve is None) and system.bounded:
             solve = _least_squares(jacobian, np.tile(_sizes(system, path), system.periods))
         if solve is None:
             break
         step = solve((residuals / scale).ravel()).reshape(scale.shape)
         allowed = max(np.linalg.norm(earlier / scale) for earlier in recent[-_MEMORY:])
+        judged = 1 / scale
+        if iteration < iterations // 2:
+            judged[:, list(system.bounded)] = 0.0
         for halvings in range(_HALVINGS):
             moved = path.copy()
             moved[system.unknown] -= step / 2**halvings
             residuals = system.residuals(moved) - offset
-            if np.linalg.norm(residuals / scale) < allowed:
+            if np.linalg.norm(residuals * judged) < allowed:
                 break
         else:
             break
@@ -98,6 +105,7 @@ def period_by_period(system: Stacked, path: Array) -> Attempt:
     """Solve period by period, with the future as guessed (exact if none looks ahead), then all at once."""
     equations, path = system.equations, path.copy()
     single = Stacked(equations, 1, system.constants, system.units)
+    single.bounded = system.bounded
     for period in range(system.periods):
         window = path[period : period + equations.lags + 1 + equations.leads]
         warm = window.copy()
@@ -114,7 +122,7 @@ def period_by_period(system: Stacked, path: Array) -> Attempt:
 def is_isolated(system: Stacked, path: Array) -> bool:
     """Whether rounding errors leave the path where it is: not so if an equation is redundant."""
     slopes, scale = system.slopes(path)
-    solve = _factor(system.jacobian(slopes, scale))
+    solve = _factor(system.jacobian(slopes, scale), system.regular_patterns)
     if solve is None:
         return False
     moves = solve(np.random.default_rng(0).normal(size=scale.size) * np.finfo(float).eps).reshape(scale.shape)
@@ -125,7 +133,9 @@ def response(system: Stacked, path: Array, residuals: Array) -> Array:
     """The move of the variables that gives the equations these residuals, to first order and if any does."""
     slopes, scale = system.slopes(path)
     jacobian = system.jacobian(slopes, scale)
-    solve = _factor(jacobian) or _least_squares(jacobian, np.tile(_sizes(system, path), system.periods))
+    solve = _factor(jacobian, system.regular_patterns) or _least_squares(
+        jacobian, np.tile(_sizes(system, path), system.periods)
+    )
     return solve((residuals / scale).ravel()).reshape(scale.shape) if solve else np.full(scale.shape, np.nan)
 
 
@@ -139,13 +149,17 @@ def _sizes(system: Stacked, path: Array) -> Array:
     return np.asarray(np.maximum(np.abs(path[system.unknown]).max(axis=0), system.units))
 
 
-def _factor(matrix: Any) -> Callable[[Array], Array] | None:
+def _factor(matrix: Any, regular_patterns: set[int]) -> Callable[[Array], Array] | None:
     from scipy.sparse.csgraph import structural_rank
     from scipy.sparse.linalg import splu
 
     # If a column has no entry left to pivot on, SuperLU hands BLAS a negative size. BLAS then complains on
     # standard output, and memory may be overwritten. A full structural rank rules that out.
-    if not np.isfinite(matrix.data).all() or structural_rank(matrix.T) < matrix.shape[0]:
+    pattern = hash((matrix.indices.tobytes(), matrix.indptr.tobytes()))
+    if pattern not in regular_patterns and structural_rank(matrix.T) < matrix.shape[0]:
+        return None
+    regular_patterns.add(pattern)
+    if not np.isfinite(matrix.data).all():
         return None
     try:
         solve: Callable[[Array], Array] = splu(matrix).solve
@@ -159,7 +173,7 @@ def _least_squares(jacobian: Any, sizes: Array) -> Callable[[Array], Array] | No
     from scipy.sparse import block_array, diags_array, eye_array
 
     scaled, damping = jacobian @ diags_array(sizes), _DAMPING * eye_array(len(sizes))
-    solve = _factor(block_array([[damping, scaled], [scaled.T, -damping]], format="csc"))
+    solve = _factor(block_array([[damping, scaled], [scaled.T, -damping]], format="csc"), set())
     if solve is None:
         return None
     return lambda right: sizes * solve(np.concatenate((right, np.zeros(len(sizes)))))[len(sizes) :]

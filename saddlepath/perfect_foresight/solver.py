@@ -131,7 +131,7 @@ def model_paths(
 
 def _unconstrained(system: Stacked, guess: Array) -> Array | None:
     """It is only for comparison, so one run of Newton's method is all that it gets."""
-    system.may_be_singular = False
+    system.bounded = ()
     attempt = newton(system, guess)
     return (
         attempt.path[system.unknown].T.copy()

@@ -55,8 +55,7 @@ class Stacked:
     `constants` holds the values of steady_state(name), then the parameters. `units` scale the variables.
     """
 
-    # Whether Newton's method goes on by least squares where the system is singular.
-    may_be_singular = False
+    bounded: Sequence[int] = ()  # the rows that are complementarity conditions
 
     def __init__(self, equations: PeriodEquations, periods: int, constants: Array, units: Array) -> None:
         self.equations, self.periods, self.constants, self.units = equations, periods, constants, units
@@ -70,8 +69,13 @@ class Stacked:
         )
         self._rows = dates * size + equations.slope_rows
         moved = dates + equations.dates[equations.slope_terms]
-        self._inside = (moved >= 0) & (moved < periods)
         self._columns = moved * size + equations.columns[equations.slope_terms]
+        # The Jacobian's entries, column by column. Their places never change.
+        inside = np.flatnonzero((moved >= 0) & (moved < periods))
+        self._entries = inside[self._columns.take(inside).argsort(kind="stable")]
+        self._entry_rows = self._rows.take(self._entries)
+        self._starts = self._columns.take(self._entries).searchsorted(np.arange(periods * size + 1))
+        self.regular_patterns: set[int] = set()  # hashes of those found to have full structural rank
 
     def with_constants(self, constants: Array) -> Self:
         other = copy.copy(self)
@@ -96,9 +100,8 @@ class Stacked:
         """The derivatives of residuals/scale in the unknowns, both in order of period."""
         from scipy.sparse import csc_array
 
-        rows = self._rows[self._inside]
-        entries = slopes[self._inside] / scale.ravel()[rows]
-        return csc_array((entries, (rows, self._columns[self._inside])), shape=(scale.size, scale.size))
+        entries = slopes.take(self._entries) / scale.take(self._entry_rows)
+        return csc_array((entries, self._entry_rows, self._starts), shape=(scale.size, scale.size), copy=True)
 
     def _call(self, function: tuple[Any, Any], path: Array, width: int) -> Array:
         buffer, run = function
@@ -115,7 +118,7 @@ class SaddlePathStacked(Stacked):
 
     def __init__(self, system: Stacked, rule: Array) -> None:
         super().__init__(system.equations, system.periods, system.constants, system.units)
-        self._rule, self.may_be_singular = rule, system.may_be_singular
+        self._rule, self.bounded = rule, system.bounded
 
     def residuals(self, path: Array) -> Array:
         return super().residuals(self._closed(path))

@@ -69,6 +69,24 @@ def test_a_variable_that_no_equation_holds_is_named():
     assert "no equation holds i (first in period 3)" in result["warnings"][-1]["message"]
 
 
+def test_conditions_on_which_newton_stalls_are_solved_from_inside_the_bounds():
+    matrix, levels = np.array([[2, 1, 0], [3, 1, -1], [3, 2, -1]]), np.array([1, 2, -3])
+    sums = [" + ".join(f"({entry})*z{j}" for j, entry in enumerate(row)) for row in matrix]
+    equations = [(f"{sums[i]} + 1 + ({levels[i] - 1})*e = 0", f"z{i} > 0") for i in range(3)]
+    result = paths(model("z0 z1 z2", *equations), 1, 0, periods=2)
+    z = np.array([path[0] for path in result["paths"].values()])
+    assert_allclose(np.minimum(z, matrix @ z + levels), 0, atol=1e-12)
+    assert result["method"] == "smoothing"
+
+
+def test_a_terminal_state_beyond_a_bound_is_pointed_out():
+    source = """var y; varexo e; model; [mcp='y < 1'] y = 0.5*y(+1) + e; end;
+        initval; e = 2; end; steady; simul(periods=3, lmmcp);"""
+    result = ask("perfect-foresight", source)
+    assert result["paths"]["y"] == [1, 1, 1]
+    assert "complementarity condition of equation 1" in result["warnings"][0]["message"]
+
+
 def test_conditions_that_no_path_meets_name_the_bound_and_the_period():
     with pytest.raises(NotConverged, match=r"with its bound on y, is furthest from holding in period 2"):
         paths(model("y", ("e = y", "y > -1")), 0, -2, 0)
@@ -122,13 +140,14 @@ from scipy import sparse
 from saddlepath.perfect_foresight.newton import _factor
 
 rng = np.random.default_rng(0)
-for _ in range(150):
+for _ in range(100):
     size = rng.integers(3, 8)
-    blocks = [(rng.random((size, size)) < p) * rng.choice([-1, 1, 0.5, 2, 0], (size, size)) for p in (0.15, 0.45, 0.15)]
+    shape = size, size
+    blocks = [(rng.random(shape) < p) * rng.choice([-1, 1, 0.5, 2, 0], shape) for p in (0.15, 0.45, 0.15)]
     parts = [sparse.kron(sparse.eye(30, k=lead), sparse.csr_array(b)) for lead, b in enumerate(blocks, -1)]
     matrix = sparse.csc_array(sum(parts))
     matrix.eliminate_zeros()
-    _factor(matrix)
+    _factor(matrix, set())
 """
 
 

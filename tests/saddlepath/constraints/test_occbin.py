@@ -147,7 +147,7 @@ def test_a_cycle_is_broken_by_switching_one_at_a_time():
 
 def test_a_cycle_without_a_solution_names_the_constraint_and_the_periods():
     with pytest.raises(
-        NotConverged, match="in period 3. The regimes cycle, switching 'floor' in period 3 "
+        NotConverged, match=r"in period 3\. The regimes cycle, switching 'floor' in period 3 "
     ) as raised:
         floor("v = 2*y + e", surprises=[0, 0, 2])
     assert raised.value.facts == {"constraints": ["floor"], "period": 3}
@@ -161,6 +161,11 @@ def test_a_permanent_surprise_gives_a_spell_that_does_not_end():
 def test_a_singular_regime_is_named():
     with pytest.raises(NotConverged, match="With 'floor' in periods 1 to 2, the equations are singular"):
         floor("v = 0.6*v(-1) + e", bound="v = -1")
+
+
+def test_a_spell_that_multiplies_the_surprise_by_a_trillion_is_no_answer():
+    with pytest.raises(NotConverged, match=r"'floor' in periods 1 to .* explodes"):
+        ask("occbin", DATA / "floor.mod", parameters={"rho_d": 0.99})
 
 
 def test_a_condition_without_a_value_is_no_answer():
