@@ -23,6 +23,7 @@ from saddlepath.numerics import Array
 from saddlepath.numerics.lapack import one_blas_thread
 from saddlepath.operations import NAMES, Work, operation_named
 from saddlepath.operations.solve import first_order
+from saddlepath.policy.welfare import multipliers, policy_report
 from saddlepath.results import (
     Comparison,
     Estimate,
@@ -49,6 +50,9 @@ class SolvedModel(Solved):
 
     # A fault in histval matters only to a simulation.
     _start: Start | SaddlepathError = field(default_factory=Start, repr=False)
+    # Under commitment or discretion, as in the service's answer.
+    policy: Mapping[str, Any] | None = None
+    multipliers: Mapping[str, float] = field(default_factory=dict)  # their steady values
 
     def irf(self, periods: int = 40, size: str | float = "std") -> dict[str, dict[str, Array]]:
         """Responses by shock and variable. `size` is "std", "unit" or a number of standard deviations."""
@@ -114,8 +118,10 @@ class LoadedModel:
         with _explained(self._notices), one_blas_thread():
             setting = self._model.at(self._overrides(parameters))
             solved = first_order(setting, request)
-        notices = [*self._notices, *solved.notices]
-        if log_linear is None and setting.model.description.command.log_linear:
+            description = setting.model.description
+            policy, about_policy = policy_report(setting, solved) if description.policy else (None, [])
+        notices = [*self._notices, *solved.notices, *about_policy]
+        if log_linear is None and description.command.log_linear:
             message = "The file's stoch_simul has loglinear, and this solution is in levels: pass log_linear."
             notices.append(Notice("option_skipped", message))
         warn(notices)
@@ -123,7 +129,10 @@ class LoadedModel:
             start: Start | SaddlepathError = start_of(setting, solved)
         except SaddlepathError as error:
             start = error
-        return SolvedModel(**vars(replace(solved, notices=notices)), _start=start)
+        steady = multipliers(description, solved.hidden).get("multipliers", {}).get("steady_state", {})
+        return SolvedModel(
+            **vars(replace(solved, notices=notices)), _start=start, policy=policy, multipliers=steady
+        )
 
     def perfect_foresight(self, **fields: Any) -> Paths:
         """The paths after known changes. The keywords are the fields in docs/perfect-foresight.md."""

@@ -195,6 +195,7 @@ def _shared_fields(request: dict[str, Any], operation: str) -> dict[str, Any]:
         return request
     sample = known["filter"] & known["forecast"] & known["score"] if "data" in known[operation] else set()
     lent = {"model", "system", "parameters", *sample} | (known[operation] & {"log_linear"})
+    lent |= {"free", "weights", "irf"} if "weights" in known[operation] & request.keys() else set()
     return {name: value for name, value in request.items() if name in lent}
 
 

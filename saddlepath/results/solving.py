@@ -19,6 +19,11 @@ class SteadyState(Result):
     def parameters(self) -> dict[str, float]:
         return numbers(self.raw["parameters"])
 
+    @property
+    def multipliers(self) -> dict[str, float]:
+        """The steady values of the planner's, under commitment; otherwise none."""
+        return dict((self.raw.get("multipliers") or {}).get("steady_state", {}))
+
 
 class Solution(SteadyState, Drawn):
     """variables(t) = transition · states + impact · shocks(t), in deviations from the steady state."""
@@ -85,6 +90,18 @@ class Solution(SteadyState, Drawn):
     def simulation(self) -> Table:
         """Periods by variables."""
         return from_series(self._asked("simulation")["paths"])
+
+    @property
+    def policy(self) -> dict[str, Any]:
+        """The planner's `kind`, `instruments` and `discount`, and the values of the `objective`."""
+        return dict(self._part("policy", "a model under commitment or discretion"))
+
+    @property
+    def multiplier_irf(self) -> dict[str, Table]:
+        """In the shape of `irf`."""
+        if (responses := self._part("multipliers", "a model under commitment").get("irf")) is None:
+            raise AttributeError("The multipliers respond only in a request for the `irf` of all variables.")
+        return by_shock(responses)
 
     def _asked(self, part: str) -> Any:
         if self.raw.get(part) is None:

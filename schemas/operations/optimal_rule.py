@@ -42,7 +42,7 @@ class OptimalRuleRequest(ModelRequest):
         None,
         description='On variances and covariances, as {"y": 1, "y pi": 0.5}, in place of optim_weights.',
     )
-    log_linear: LogLinear | None = Field(None, description="The file's `loglinear` goes with its weights.")
+    log_linear: Maybe[LogLinear] = Field(None, description="The file's `loglinear` goes with its weights.")
     steady_state: SteadyStateOptions = Field(default_factory=SteadyStateOptions)
     irf: RuleResponses = Field(default_factory=RuleResponses, description="The responses that are compared.")
 

@@ -44,7 +44,9 @@ def model_id(source: Mapping[str, Any]) -> str:
         return digest([plain(source["mod"]), includes, source.get("defines", {}), *files])
     content = dict(source)
     named = ({"equation": entry} if isinstance(entry, str) else entry for entry in source["equations"])
-    content["equations"] = [[entry.get("name"), _spaced(entry["equation"])] for entry in named]
+    content["equations"] = [
+        [entry.get("name"), _spaced(entry["equation"]), *filter(None, [entry.get("mcp")])] for entry in named
+    ]
     for part in source.keys() & {"shocks", "parameters", "correlations", "steady_state"}:
         content[part] = _spaced_values(source[part])
     # Correlated shocks are orthogonalised in the order of their declaration.

@@ -55,6 +55,11 @@ def test_spelling_does_not_change_an_id(api, change):
     assert stored(api, TWO | change)["id"] == stored(api, TWO)["id"]
 
 
+def test_a_bound_on_an_equation_changes_an_id():
+    bounds = ({}, {"mcp": "x > 0"}, {"mcp": "x < 0"})
+    assert len({model_id(model("x", {"equation": "x = e", **bound})) for bound in bounds}) == 3
+
+
 def test_content_does(api):
     correlated = TWO | {"correlations": {"e": {"u": 0.5}}}
     variants = [

@@ -42,7 +42,18 @@ PRIOR = {"shape": "beta", "std": "inf"} | dict.fromkeys(
     ["mean", "lower", "upper", "start", "third", "fourth"], 1
 )
 ESTIMATE = {"method": "sample", "draws": 100, "chains": 1, "starts": 2, "seed": 1, "derived": "fixed"}
+RULE = {
+    "free": {"a": {"lower": 0, "upper": 2, "start": 1}, "b": {}},
+    "weights": {"x": 1, "x y": 0.5},
+    "log_linear": ["x"],
+    "steady_state": {"seed": 3},
+    "irf": {"periods": 2, "size": "unit", "shocks": "e", "variables": ["x"]},
+}
+FLOOR = {"bind": "x < 0", "relax": "y > 0", "equations": {"rule": "x = 0"}}
 EVERY_FIELD = {
+    "optimal-rule": RULE,
+    "compare-policies": RULE | {"rule": ["rule", 2], "discount": "beta"},
+    "occbin": {"periods": 3, "surprises": {"e": [0, 1]}, "constraints": {"floor": FLOOR}},
     "estimate": SHARED | ESTIMATE | {"priors": {"rho": PRIOR}, "store_as": None},
     "filter": SHARED
     | OVER_DRAWS

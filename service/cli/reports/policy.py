@@ -1,8 +1,25 @@
-"""Prints the best simple rule, and policies side by side."""
+"""Prints what a planner attains, the best simple rule, and policies side by side."""
 
 from saddlepath.errors import counted, listing
 from service.cli.reports.layout import Json, by_period
 from service.cli.terminal import Cell, heading, say, table
+
+_OBJECTIVE = {
+    "steady_state": "one period, in the steady state",
+    "mean": "one period, on average",
+    "unconditional": "discounted sum, on average",
+    "conditional": "discounted sum, from the steady state",
+    "conditional_zero_multipliers": "the same, with no earlier promises",
+}
+
+
+def report_planner(policy: Json) -> None:
+    instruments = f"; sets {listing(policy['instruments'])}" if policy["instruments"] else ""
+    heading(
+        "THE PLANNER'S OBJECTIVE", f"under {policy['kind']}; discount {policy['discount']:.6g}{instruments}"
+    )
+    shown = list(_OBJECTIVE)[: None if policy["kind"] == "commitment" else -1]
+    table(["", ""], ([_OBJECTIVE[name], policy["objective"][name]] for name in shown))
 
 
 def report_optimal_rule(result: Json, series: bool) -> None:

@@ -7,6 +7,7 @@ from operator import itemgetter
 from saddlepath.errors import counted, listing
 from saddlepath.render.round_tables import band_edges
 from service.cli.reports.layout import Json, abridged, by_period, say_draws, widest_band, with_bands
+from service.cli.reports.policy import report_planner
 from service.cli.terminal import Cell, heading, number, say, table
 
 
@@ -21,6 +22,9 @@ def _steady_state(result: Json) -> None:
         heading("STEADY STATE")
         labels = result.get("labels", {})
         table(["", "", ""], ([name, level, labels.get(name, "")] for name, level in levels.items()))
+    if multipliers := result.get("multipliers"):
+        heading("THE PLANNER'S MULTIPLIERS", "in the steady state")
+        table(["", ""], multipliers["steady_state"].items())
 
 
 def roots(determinacy: Json) -> None:
@@ -40,7 +44,8 @@ def roots(determinacy: Json) -> None:
 
 def report_solution(result: Json, series: bool) -> None:
     _steady_state(result)
-    roots(result["determinacy"])
+    if result["method"] != "discretion":  # there no count of roots applies
+        roots(result["determinacy"])
     if linearization := result.get("linearization"):
         heading("LINEARISED EQUATIONS")
         table(["", ""], enumerate(linearization["equations"], 1))
@@ -57,6 +62,8 @@ def report_solution(result: Json, series: bool) -> None:
     # Where no shock has a variance, a warning says so, and the tables would be empty.
     if moments and any(std != 0 for std in moments["std"].values()):
         _moments(moments, units["moments"])
+    if policy := result.get("policy"):
+        report_planner(policy)
     if posterior := result.get("posterior"):
         _solved_over_draws(posterior, units["irf"] if series and result.get("irf") else None)
     for shock, responses in (result.get("irf") or {}).items() if series and not posterior else ():
