@@ -38,6 +38,8 @@ bench: .venv/.tools
 ifndef ARGS
 	$(BIN)/python -m benchmarks.forecast_round $(MODELS)
 	$(BIN)/python -m benchmarks.estimation $(MODELS)
+	$(BIN)/python -m benchmarks.policy $(MODELS)
+	$(BIN)/python -m benchmarks.constraints $(MODELS)
 endif
 
 # Without header and annotations, the lock files name no package index.
