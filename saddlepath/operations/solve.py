@@ -12,7 +12,7 @@ from saddlepath.bands.draws import BANDS, Draws
 from saddlepath.bands.percentiles import percentiles
 from saddlepath.errors import InvalidRequest, Notice, Place, listing
 from saddlepath.matrix_forms.solver import linearize_system, solve_system
-from saddlepath.model.description import Command, Description
+from saddlepath.model.description import Command, Description, SimpleRule
 from saddlepath.model.model import Setting
 from saddlepath.numerics import Array
 from saddlepath.operations import Checked, Operation, Result, Work, digest, labels_and_warnings, with_nulls
@@ -204,6 +204,10 @@ def _unused_options(request: Mapping[str, Any], description: Description) -> Ite
         if names := [name for name, is_left in asked.items() if is_left]:
             message = f"The file's stoch_simul has {listing(names)}, which this request does not ask for. "
             yield Notice("option_skipped", message + "To follow the file, set 'as_in_file'.")
+    if (rule := description.simple_rule) != SimpleRule() and not rule.place:
+        yield Notice(
+            "without_effect", "osr_params and optim_weights have an effect only on the optimal rule."
+        )
     if experiment.history is not None and "simulation" not in request:
         yield Notice("without_effect", "histval has no effect here: it starts a simulation or a transition.")
     if planned := dict.fromkeys(shock.name for shock in experiment.shocks):

@@ -14,21 +14,28 @@ that iteration from zero, which is the limit of the problems with a finite horiz
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from saddlepath.errors import NotConverged, NoUniqueSolution, listing
 from saddlepath.model.compiled import Expansion
 from saddlepath.model.description import Description
 from saddlepath.numerics import Array
 from saddlepath.numerics.lapack import EPSILON, LU, eigenvalues, frobenius, least_squares
+from saddlepath.numerics.scaling import balanced_scales
+from saddlepath.perturbation.quadratic import Sparsity
 from saddlepath.perturbation.solution import Determinacy, SolverResult, threshold_past_rounding
 from saddlepath.perturbation.structure import LinearStructure
 
-_MOST_ITERATIONS, _MOST_WORK = 20_000, 3e11  # the work of an iteration is the cube of its size
-_SINGULAR = 1e-13  # a reciprocal condition number
+_MOST_ITERATIONS, _MOST_WORK = 20_000, 1e11  # the work of an iteration is the cube of its size
+_UNEVEN, _SINGULAR = 1e-9, 1e-13  # reciprocal condition numbers
 # These bound the change that one iteration makes, relative to the rule.
-_SETTLED, _ROUNDING, _CONVERGED = 1e-2, 1e-11, 2e-15
+_SETTLED, _ROUNDING, _CONVERGED = 5e-2, 1e-11, 1e-14
+_PATIENCE = 300  # iterations without a new least change
 _FALLS, _MEMORY, _EXTRAPOLATIONS = 3, 12, 40
+_DAMPED, _DAMPING_CHECKS = 1e-3, 250
+_SPREAD, _CANCELLED = 1e3, 1e-14  # ratios between coefficients
 _MAX_RESIDUAL = 1e-10
+_TINY, _HUGE, _REACH = 1e-2, 1e20, 5
 
 
 class Loss(NamedTuple):
@@ -44,18 +51,55 @@ def loss_of(description: Description, objective: Expansion) -> Loss:
     return Loss(objective.hessian, objective.discount, range(size - description.n_instruments, size))
 
 
+def _units(sparsity: Sparsity, coefficients: Array) -> Array:
+    """Units for the variables that balance the constraints, since the conditions square their condition."""
+    size, sizes = sparsity.partition.size, np.abs(coefficients) * sparsity.on_variable
+    if sizes.max(initial=0) <= _SPREAD * sizes.min(initial=np.inf, where=sizes > 0):
+        return np.ones(size)
+    matrix = np.zeros((size, size + sparsity.partition.n_shocks))
+    np.add.at(matrix, (sparsity.rows, sparsity.owners), sizes)
+    matrix[matrix < _CANCELLED * matrix.max(axis=1, keepdims=True)] = 0.0
+    return balanced_scales(matrix[:, :size])[1]
+
+
+class _Factored:
+    """Solves with a symmetric matrix; if that is singular, the solution is the shortest that fits best."""
+
+    def __init__(self, matrix: Array) -> None:
+        self._factors, self._scales = LU(matrix), None
+        if self._factors.rcond < _UNEVEN:
+            # A large value of a state looks like singularity until each row's largest entry is near 1.
+            self._scales = np.ones((len(matrix), 1))
+            for _ in range(8):
+                sizes = np.sqrt(np.abs(matrix).max(axis=1, keepdims=True))
+                sizes[sizes < _SINGULAR**0.5] = 1.0
+                matrix, self._scales = matrix / sizes / sizes.T, self._scales / sizes
+            self._factors = LU(matrix)
+        self.matrix, self.rcond = matrix, self._factors.rcond
+
+    def solve(self, right: Array) -> Array:
+        if self._scales is None:
+            return self._factors.solve(right)
+        right = right * self._scales
+        solved = (
+            self._factors.solve(right)
+            if self.rcond >= _SINGULAR
+            else least_squares(self.matrix, right, _SINGULAR)
+        )
+        return solved * self._scales
+
+
 class Discretion:
     """The planner's problem, in units in which its coefficients are near 1. Making it solves it."""
 
-    def __init__(
-        self, structure: LinearStructure, values: Array, loss: Loss, units: Array | None = None
-    ) -> None:
+    def __init__(self, structure: LinearStructure, values: Array, loss: Loss) -> None:
         sparsity, partition = structure.sparsity, structure.sparsity.partition
         self._structure, self._discount = structure, loss.discount
         self._lagged, self._led, self._size = lagged, led, n = partition.lagged, partition.led, partition.size
-        self._units = sizes = np.ones(n) if units is None else units
+        coefficients = structure.coefficients(values)
+        self._units = sizes = _units(sparsity, coefficients)
         matrix = np.zeros((n, partition.width))
-        matrix[sparsity.rows, sparsity.columns] = structure.coefficients(values)
+        matrix[sparsity.rows, sparsity.columns] = coefficients
         self._constraints = np.delete(np.arange(n), loss.empty_rows)
         first_shock = n + partition.n_led + partition.n_lagged
         matrix = matrix[self._constraints]
@@ -82,7 +126,7 @@ class Discretion:
         self._ahead[: len(matrix), led], self._ahead[len(matrix) :, n:] = self._A, loss.discount * self._C.T
         with np.errstate(all="ignore"):
             self._future, self._distance = self._limit()
-        self._factored = LU(self._conditions(self._future))
+        self._factored = _Factored(self._conditions(self._future))
         if self._factored.rcond < _SINGULAR:
             raise self._singular()
 
@@ -96,59 +140,90 @@ class Discretion:
 
     def _earlier(self, future: Array) -> Array:
         """One period further from the end. Near the end, an instrument that acts with a lag is free."""
-        matrix = self._conditions(future)
-        if (factored := LU(matrix)).rcond > _SINGULAR:
-            return self._ahead @ factored.solve(self._on_states)
-        return self._ahead @ least_squares(matrix, self._on_states, _SINGULAR)
+        return self._ahead @ _Factored(self._conditions(future)).solve(self._on_states)
+
+    def _sizes(self, future: Array) -> Array:
+        """By row. The value of the states may dwarf the expectations, so each is measured against itself."""
+        count, sizes = len(self._constraints), np.empty((len(future), 1))
+        sizes[:count], sizes[count:] = frobenius(future[:count]) + _TINY, frobenius(future[count:]) + _TINY
+        return sizes
 
     def _limit(self) -> tuple[Array, float]:
         """The limit, and the relative change that an iteration still makes there."""
-        future = np.zeros((len(self._ahead), self._on_states.shape[1]))
+        future = last = np.zeros((len(self._ahead), self._on_states.shape[1]))
         if not future.size:
             return future, 0.0
         most = int(min(_MOST_ITERATIONS, max(_MOST_WORK / len(self._base) ** 3, 300)))
-        change, falls, settled = np.inf, 0, _SETTLED
-        for _ in range(most):
-            earlier, before = self._earlier(future), change
-            if not (size := frobenius(earlier)) < 1e100:
+        falls, settled, least, deadline = 0, _SETTLED, np.inf, _PATIENCE
+        for step in range(1, most + 1):
+            earlier = self._earlier(future)
+            if not (sizes := self._sizes(earlier)).max() < _HUGE:
                 raise _not_converged("grows without bound")
-            future, change = earlier, frobenius(earlier - future)
-            if change <= _CONVERGED * size or before <= change <= _ROUNDING * size:
-                return future, change / (size or 1.0)
+            future, last, before = earlier, earlier - future, frobenius(last / sizes)
+            change = frobenius(last / sizes)
+            if change <= _CONVERGED or before <= change <= _ROUNDING:
+                return future, change
+            if change < 0.99 * least:
+                least, deadline = change, step + max(_PATIENCE, step // 2)
+            elif step > deadline:
+                break
             falls = falls + 1 if change < before else 0
-            # What is left of a geometric series says how far the limit may be.
-            if falls >= _FALLS and change < settled * size:
-                if found := self._extrapolated(future, 100 * change / (1 - change / before)):
+            if falls >= _FALLS and change < settled:
+                # What is left of a geometric series says how far the limit may be.
+                if found := self._extrapolated(future, sizes, _REACH * change / (1 - change / before)):
                     return found
-                settled = change / size / 10
-        raise _not_converged(
-            f"still changes the rule by {change / size:.1e} of its size after {most:,} steps"
-        )
+                settled = change / 3
+        raise _not_converged(f"still changes by {change:.1e} of its size after {step:,} steps")
 
-    def _extrapolated(self, start: Array, reach: float) -> tuple[Array, float] | None:
-        """Anderson's acceleration of an iteration that has settled. It may not stray beyond `reach`."""
-        images, changes = np.empty((2, _EXTRAPOLATIONS, start.size))
+    def _extrapolated(self, start: Array, sizes: Array, reach: float) -> tuple[Array, float] | None:
+        """Anderson's (1965) acceleration of an iteration that has settled. It may not end beyond `reach`."""
+        images, changes = np.empty((2, _EXTRAPOLATIONS, *start.shape))
+        flat_images, flat_changes = images.reshape(len(images), -1), changes.reshape(len(changes), -1)
         future, before = start, np.inf
         for step in range(_EXTRAPOLATIONS):
-            earlier = self._earlier(future)
-            images[step], changes[step] = earlier.ravel(), (earlier - future).ravel()
-            change = frobenius(changes[step]) / (frobenius(earlier) or 1.0)
-            if not frobenius(earlier - start) <= reach:
+            *_, rule, singular = lapack.dgesv(self._conditions(future), self._on_states, overwrite_a=True)
+            earlier = np.matmul(self._ahead, rule, images[step])
+            change = frobenius(np.divide(earlier - future, sizes, changes[step]))
+            if singular or not change < _HUGE:
                 return None
             if change <= _CONVERGED or before <= change <= _ROUNDING / 100:
-                return earlier, change
+                is_limit = frobenius((earlier - start) / sizes) <= reach and self._attracts(
+                    earlier, rule, sizes
+                )
+                return (earlier, change) if is_limit else None
             future, before, past = earlier, change, slice(max(step - _MEMORY, 0), step)
             if step:
-                shares = least_squares((changes[past] - changes[step]).T, changes[step])
-                future = earlier - (shares @ (images[past] - images[step])).reshape(start.shape)
+                shares = least_squares((flat_changes[past] - flat_changes[step]).T, flat_changes[step])
+                future = earlier - (shares @ (flat_images[past] - flat_images[step])).reshape(start.shape)
         return None
+
+    def _attracts(self, future: Array, rule: Array, sizes: Array) -> bool:
+        """Whether the iteration damps a small error here. Extrapolation finds other equilibria too."""
+        n, count = self._size, len(self._constraints)
+        solved = lapack.dgesv(self._conditions(future), self._ahead.T, overwrite_a=True)[2]
+        gain = np.vstack((solved[n:], solved[self._lagged])).T
+        transition, multipliers = rule[self._lagged], rule[n:]
+        error = sizes * np.cos(np.arange(future.size)).reshape(future.shape)
+        norms = [frobenius(error / sizes)]
+        while len(norms) < _DAMPING_CHECKS:
+            for _ in range(4):
+                moved = error @ transition
+                moved[count:] += error[:count].T @ multipliers
+                error = gain @ moved
+            norms.append(frobenius(error / sizes))
+            if not _DAMPED < norms[-1] / norms[0] < _HUGE:
+                return norms[-1] < norms[0]
+        # Beside roots near 1, an error may first grow like a low power of time.
+        return norms[-1] < 8 * norms[len(norms) // 2]
 
     def result(self, threshold: float) -> SolverResult:
         """The rule, checked against the constraints and the planner's conditions that it implies itself."""
         rule, states = self._factored.solve(self._right), self._on_states.shape[1]
         matrix = self._conditions(self._ahead @ rule[:, :states])
-        scale = frobenius(matrix) * frobenius(rule) + frobenius(self._right)
-        residual = frobenius(matrix @ rule - self._right) / (scale or 1.0)
+        left_over, terms = matrix @ rule - self._right, np.abs(matrix) @ np.abs(rule)
+        # Large multipliers must not excuse an error in the constraints.
+        parts = slice(self._size), slice(self._size, None)
+        residual = max(frobenius(left_over[part]) / (frobenius(terms[part]) + _TINY) for part in parts)
         if not residual < _MAX_RESIDUAL:
             raise _not_converged(f"ends at a rule that leaves a relative residual of {residual:.1e}")
         roots = eigenvalues(rule[self._lagged, :states])
@@ -195,7 +270,7 @@ class Discretion:
         return found
 
     def _singular(self) -> NoUniqueSolution:
-        direction = np.abs(np.linalg.svd(self._conditions(self._future))[2][-1])
+        direction = np.abs(np.linalg.svd(self._factored.matrix)[2][-1])
         structure, n = self._structure, self._size
         free = np.flatnonzero(direction[:n] > 1e-6).tolist()
         if names := list(dict.fromkeys(structure.origins[p][0] for p in structure.declaration_order(free))):

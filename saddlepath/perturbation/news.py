@@ -41,7 +41,7 @@ def news(
         known = dict(zip(solution.variables, solution.units.tolist(), strict=False))
         sizes = np.array([known.get(name, 1.0) for name in sparsity.names])
     if loss and structure.states == tuple(solution.states):
-        planned = Discretion(structure, values, loss, sizes).news(periods)
+        planned = Discretion(structure, values, loss).news(periods)
         return News(planned[:, structure.state_rows], planned[:, structure.shown_rows])
     found = solve_canonical(sparsity, structure.coefficients(values), "auto", by_klein, threshold, sizes)
     if found.policy is None or found.system is None or structure.states != tuple(solution.states):

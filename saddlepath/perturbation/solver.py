@@ -70,7 +70,7 @@ def solve_discretion(
         detail = f"The method '{method}' does not apply under discretion, which has an iteration of its own."
         raise MethodNotApplicable(detail, hint="Use 'auto'.")
     sizes = np.array([units.get(name, 1.0) for name in structure.sparsity.names]) if units else None
-    return _solution(structure, Discretion(structure, values, loss, sizes).result(threshold), sizes, {}, {})
+    return _solution(structure, Discretion(structure, values, loss).result(threshold), sizes, {}, {})
 
 
 def _solution(

@@ -12,11 +12,14 @@ from saddlepath.model.compiled import Expansion
 from saddlepath.model.description import Description
 from saddlepath.model.model import Setting
 from saddlepath.numerics import Array
-from saddlepath.numerics.lapack import in_range
-from saddlepath.numerics.lyapunov import solve_stein
+from saddlepath.numerics.lapack import frobenius, in_range
 from saddlepath.perturbation.structure import structure_of
 from saddlepath.solving import Solved
-from saddlepath.statespace.system import StateSpace, Stationary, state_space
+from saddlepath.statespace.system import state_space
+
+# Every root that is not a unit root has died out after this many doublings of the horizon.
+_DOUBLINGS = 26
+_FORGOTTEN, _EXPLODED = 1e-10, 1e50
 
 
 class Gains(NamedTuple):
@@ -105,39 +108,38 @@ def first_order_gains(setting: Setting, solved: Solved, steady: Array, objective
     """
     description, (_, slope, hessian, discount) = setting.model.description, objective
     space, size = state_space(with_hidden_shown(description, solved).solution, solved.covariance), len(slope)
-    to_levels = np.where(np.isin(description.variables[:size], solved.logged), steady[:size], 1.0)[:, None]
-    A, B, C, D = space.A, space.B, space.C[:size] * to_levels, space.D[:size] * to_levels
-    mean = _mean_square(replace(space, C=C, D=D), hessian) / 2
-    if discount >= 1:
+    logged, units = set(solved.logged), space.state_units
+    to_levels = np.array([[steady[n] if y in logged else 1.0] for n, y in enumerate(space.variables[:size])])
+    A, B = space.A * (units / units[:, None]), space.B / units[:, None]
+    C, D = space.C[:size] * to_levels * units, space.D[:size] * to_levels
+    undiscounted, V = _sums(A, C, hessian, discount)
+    on_impact, states = np.vdot(hessian, D @ solved.covariance @ D.T), B @ solved.covariance @ B.T
+    mean = float(on_impact + np.vdot(undiscounted, states)) / 2
+    if discount == 1:
         return Gains(mean, math.nan, math.nan)
-    V = solve_stein(discount * A.T, A, C.T @ hessian @ C)
-    risk = np.vdot(D.T @ hessian @ D + discount * B.T @ V @ B, solved.covariance) / 2
-    conditional = float(risk) * discount / (1 - discount)
+    conditional = float(on_impact + discount * np.vdot(V, states)) / 2 * discount / (1 - discount)
+    if not steady[size:].any():
+        return Gains(mean, conditional, conditional)
     structure = structure_of(setting.model)
     promised = dict(zip(description.variables[size:], steady[size:].tolist(), strict=True))
-    start = np.array([-promised.get(structure.origins[row][0], 0.0) for row in structure.state_rows])
-    if not start.any():
-        return Gains(mean, conditional, conditional)
+    start = np.array([-promised.get(structure.origins[row][0], 0.0) for row in structure.state_rows]) / units
     path = np.linalg.solve(np.eye(len(A)) - discount * A, start)
     return Gains(mean, conditional, conditional + float(slope @ C @ path + start @ V @ start / 2))
 
 
-def _mean_square(space: StateSpace, weights: Array) -> float:
-    """E y'W y. It is a sum over W's eigenvectors, since a gap may be stationary though its levels are not."""
-    rows = np.flatnonzero(weights.any(axis=0))
-    if not rows.size:
-        return 0.0
-    sizes = np.sqrt(np.abs(weights[rows]).max(axis=1))
-    roots, vectors = np.linalg.eigh(weights[rows][:, rows] / sizes / sizes[:, None])
-    kept = np.abs(roots) > 1e-13
-    gaps = vectors[:, kept].T * sizes
-    units = (
-        None
-        if space.units is None
-        else np.append(np.abs(gaps) @ space.units[rows], space.units[len(space.variables) :])
-    )
-    part = Stationary(
-        replace(space, C=gaps @ space.C[rows], D=gaps @ space.D[rows], units=units).standardised()
-    )
-    variances = np.square(part.variables).sum(axis=1) * (1.0 if units is None else units[: len(gaps)] ** 2)
-    return float(roots[kept] @ variances) if part.finite.all() else math.nan
+def _sums(A: Array, C: Array, W: Array, discount: float) -> tuple[Array, Array]:
+    """The sums over j of A'^j C'W C A^j, without and with the discount, by doubling.
+
+    They end when the objective no longer feels the states, so a unit root in the price level does no harm.
+    If it never does, the first sum is NaN.
+    """
+    felt, negligible = W @ C, _FORGOTTEN * frobenius(np.abs(W) @ np.abs(C))
+    sums, weights = np.array([C.T @ felt] * 2), np.array([1.0, discount])[:, None, None]
+    for _ in range(_DOUBLINGS):
+        if frobenius(felt @ A) <= negligible:
+            return sums[0], sums[1]
+        if not frobenius(A) < _EXPLODED:
+            break
+        sums += weights * (A.T @ sums @ A)
+        A, weights = A @ A, weights * weights
+    return sums[0] + math.nan, sums[1] + (0.0 if weights[1] * frobenius(A) ** 2 < 1e-16 else math.nan)

@@ -16,7 +16,7 @@ from saddlepath.steady.acceptance import (
 )
 from saddlepath.steady.failure import outside_bounds
 from saddlepath.steady.global_search.schedule import Baseline
-from saddlepath.steady.planner import check_discount, from_planners_closed_form, under_discretion
+from saddlepath.steady.planner import at_zero, check_discount, from_planners_closed_form, under_discretion
 from saddlepath.steady.search import Search
 from saddlepath.steady.system import ACCEPTED, SteadyOptions, SteadyState, static_system
 
@@ -32,6 +32,8 @@ def find_steady_state(
     with np.errstate(all="ignore"):
         if setting.model.description.policy:
             check_discount(setting)
+            if found := at_zero(setting):
+                return found
         if setting.model.description.under_discretion:
             return under_discretion(
                 setting, lambda committed, near: find_steady_state(committed, options, near), start

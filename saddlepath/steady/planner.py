@@ -11,6 +11,7 @@ from saddlepath.model.compiled import Expansion
 from saddlepath.model.description import Policy
 from saddlepath.model.model import Setting
 from saddlepath.numerics import Array
+from saddlepath.numerics.lapack import LU
 from saddlepath.perturbation.discretion import Discretion, loss_of
 from saddlepath.perturbation.structure import structure_of
 from saddlepath.steady.acceptance import wrong_closed_form
@@ -18,6 +19,7 @@ from saddlepath.steady.search import Search
 from saddlepath.steady.system import SteadyOptions, SteadyState, static_system
 
 _WRONG, _MOVED = 1e-5, 1e-7  # relative errors in a closed form
+_REGULAR = 1e-8  # a reciprocal condition number
 
 
 def check_discount(setting: Setting) -> None:
@@ -26,9 +28,25 @@ def check_discount(setting: Setting) -> None:
     assert policy
     parameters = dict(zip(setting.model.parameter_names, setting.parameters.tolist(), strict=True))
     (discount,) = description.graph.evaluate([policy.discount], parameters)
-    if not (0 < discount <= 1 or (discount == 0 and description.under_discretion)):
+    if not 0 < discount <= 1:
         hint = "It is a factor such as 0.99: above 0, and at most 1."
         raise InvalidModel(f"The planner's discount is {discount:.6g}.", hint=hint, place=policy.place)
+
+
+def at_zero(setting: Setting) -> SteadyState | None:
+    """A linear problem in deviations needs no search, if zero is its only steady state."""
+    static = setting.model.committed.static
+    if static.description.curved or static.description.kinked or static.description.bounds:
+        return None
+    if not np.isnan(setting.closed_form).all():
+        return None
+    function, x, matrix = static.by_equation, np.zeros(static.size), np.zeros((static.size, static.size))
+    residuals, _, matrix[function.rows, function.columns] = function.evaluate(
+        x, setting.exogenous, setting.parameters
+    )
+    if residuals.any() or LU(matrix).rcond < _REGULAR or static.uses_steady_state.any():
+        return None
+    return SteadyState(x[: len(setting.guess)], 0.0, "guess")
 
 
 def from_planners_closed_form(
@@ -61,7 +79,7 @@ def _with_replaced(setting: Setting, found: SteadyState) -> SteadyState:
     moved = np.flatnonzero(np.abs(found.values - closed) > _MOVED * np.maximum(np.abs(closed), 1e-3))
     if not moved.size:
         return found
-    values = (f"{names[i]} is {found.values[i]:.6g} and not {closed[i]:.6g}" for i in moved)
+    values = (f"{names[i]} is {found.values[i]:.6g} and not {closed[i]:.6g}" for i in moved.tolist())
     message = f"The closed form is not the planner's steady state, in which {listing(values, 3)}."
     return replace(found, notices=[*found.notices, Notice("closed_form_replaced", message)])
 
@@ -112,7 +130,7 @@ def under_discretion(
 def _sloped(setting: Setting, objective: Expansion) -> str:
     slopes = np.abs(objective.slope)
     return listing(
-        setting.model.description.variables[i] for i in np.flatnonzero(slopes > 1e-9 * slopes.max())
+        setting.model.description.variables[i] for i in np.flatnonzero(slopes > 1e-9 * slopes.max()).tolist()
     )
 
 

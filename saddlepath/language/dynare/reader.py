@@ -163,6 +163,9 @@ class Reading:
         if dynamic:
             commands.check_supported()
             notices += [] if lmmcp else _idle_complementarities(self._model)
+            if script.occbin.surprises and not script.occbin.constraints:
+                message = "shocks(surprise) has no effect without constraints for OccBin."
+                notices.append(Notice("without_effect", message))
         closed_form = self._closed_form.apply()
         files = self.file.steady_state_files
         unrun = [*space.unrun_statements, *(Unknown(f"'{name}' is not run", NOWHERE) for name in files)]

@@ -135,7 +135,8 @@ def _with_current_objective(description: Description, policy: Policy) -> tuple[D
 
 
 def _check_supported(description: Description, policy: Policy) -> None:
-    tags = [each.place for each in (*description.complementarities, *description.occbin.constraints.values())]
+    tags = [each.place for each in description.complementarities]
+    tags += [each.place for each in description.occbin.constraints.values()]
     if tags:
         hint = (
             "Bound a variable under ramsey_constraints, or the policy's 'constraints'; use perfect foresight."

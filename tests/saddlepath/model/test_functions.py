@@ -4,13 +4,16 @@ import itertools
 import math
 import random
 
+import casadi
 import numpy as np
 import pytest
 
+from saddlepath.errors import Unsupported
 from saddlepath.language.expressions import call
+from saddlepath.model.derivatives import gradients
 from saddlepath.model.functions import COMPARISONS, FUNCTIONS, PRIMITIVES, arity, compute
 from saddlepath.model.graph import CONSTANT, CURVED, LINEAR, Graph
-from saddlepath.model.symbolic import of_constant_values
+from saddlepath.model.symbolic import Compiled, column, of_constant_values, symbols, to_casadi
 
 EDGES = [-math.inf, -1e300, -2.0, -1.0, -0.5, 0.0, 1e-300, 0.5, 1.0, 2.0, 171.5, 1e300, math.inf, math.nan]
 OPERATORS = ["add", "sub", "mul", "div", "pow", *COMPARISONS.values()]
@@ -79,3 +82,47 @@ def test_the_table_gives_each_function_its_true_curvature_and_domain(op):
     needs_positive = math.isnan(compute(op, [-1e-3])) and math.isfinite(compute(op, [1e-3]))
     # gammaln has values between some of its poles, so it does not make a variable positive.
     assert (PRIMITIVES[op].domain is not None) == (needs_positive and op != "gammaln")
+
+
+def both_gradients(graph, roots):
+    """Gives the values, the graph's derivatives by x, y and z, and CasADi's."""
+    vector, named = symbols([(name, 0) for name in "xyz"])
+    slopes = [each.get(date, graph.zero) for each in gradients(graph, roots) for date in named]
+    values, ours = (column(to_casadi(graph, nodes, lambda _, date: named[date])) for nodes in (roots, slopes))
+    return Compiled([vector], [values, ours, casadi.densify(casadi.vec(casadi.jacobian(values, vector).T))])
+
+
+WITHOUT_DERIVATIVE = ("gamma", "gammaln")
+
+
+@pytest.mark.parametrize("op", sorted(PRIMITIVES))
+def test_each_primitive_has_casadis_derivative(op):
+    graph, rng, compared = Graph(), np.random.default_rng(0), 0
+    root = graph.add(op, tuple(map(graph.variable, "xyz"[: PRIMITIVES[op].arguments])))
+    if op in WITHOUT_DERIVATIVE:
+        with pytest.raises(Unsupported, match=op):
+            gradients(graph, [root])
+        return
+    function = both_gradients(graph, [root])
+    for point in [[0, 0.5, 2], *rng.uniform(-1, 2, (30, 3))]:
+        value, ours, theirs = function(np.array(point))
+        if np.isfinite([*value, *theirs]).all() and (point[0] or op in ("select", "zero_if_real")):
+            assert ours == pytest.approx(theirs, rel=1e-10)
+            compared += 1
+    assert compared
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_derivatives_of_random_expressions_are_casadis(seed):
+    rng, graph = random.Random(seed), Graph()
+    roots = [random_expression(graph, rng, 3) for _ in range(20)]
+    roots = [
+        r for r in roots if all(graph.nodes[n][0] not in WITHOUT_DERIVATIVE for n in graph.reachable([r]))
+    ]
+    function, compared = both_gradients(graph, roots), 0
+    for _ in range(20):
+        values, ours, theirs = function(np.array([rng.uniform(0.1, 1.5) for _ in "xyz"]))
+        defined = np.isfinite([np.repeat(values, 3), ours, theirs]).all(axis=0)
+        assert ours[defined] == pytest.approx(theirs[defined], rel=1e-7, abs=1e-9)
+        compared += np.count_nonzero(theirs[defined])
+    assert compared > 50

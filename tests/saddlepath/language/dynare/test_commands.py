@@ -59,26 +59,15 @@ def test_priors_alone_and_a_final_estimation_set_nothing():
     assert "estimation (line 3)" in warnings(f"{ESTIMATED}estimation(datafile=data);")["skipped"]
 
 
-def test_an_optimal_rule_is_left_to_the_request():
-    text = f"{HEAD}osr_params a; optim_weights; y 1; end; osr;"
-    assert refusal(text).facts["parameters"] == ["a"]
-
-
 @pytest.mark.parametrize(
     "line",
     [
-        "planner_objective y^2; ramsey_model(planner_discount=0.99);",
-        "stoch_simul; discretionary_policy;",
-        "occbin_constraints; name 'zlb'; bind y < 0; end;",
         "initval_file(filename='start.csv');",
         "extended_path(periods=9);",
-        "shocks(surprise); var e; periods 1; values 1; end;",
+        "shocks(learnt_in=2); var e; periods 1; values 1; end;",
         "endval(learnt_in=2); e = 1; end;",
         "stoch_simul(partial_information);",
         "simul(periods=9, linear_approximation);",
-        "var z; model; [mcp='z > 0'] z = y; end; stoch_simul;",
-        "var z; model; [mcp='z > 0'] z = y; end; simul(periods=9, lmmcp);",
-        "var z; model; [name='r', bind='zlb'] z = 0; end;",
         "var z; external_function(name=mine); model; z = mine(y); end;",
     ],
 )
