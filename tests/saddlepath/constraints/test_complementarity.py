@@ -134,23 +134,22 @@ def test_the_picture_shades_where_a_multiplier_leaves_its_bound():
     )
 
 
-SINGULAR_SYSTEMS = """
+# One period's coefficients on the lags, the variables and the leads. SuperLU alone complains of this system.
+SINGULAR_SYSTEM = """
 import numpy as np
-from scipy import sparse
+from scipy.sparse import csc_array
 from saddlepath.perfect_foresight.newton import _factor
 
-rng = np.random.default_rng(0)
-for _ in range(100):
-    size = rng.integers(3, 8)
-    shape = size, size
-    blocks = [(rng.random(shape) < p) * rng.choice([-1, 1, 0.5, 2, 0], shape) for p in (0.15, 0.45, 0.15)]
-    parts = [sparse.kron(sparse.eye(30, k=lead), sparse.csr_array(b)) for lead, b in enumerate(blocks, -1)]
-    matrix = sparse.csc_array(sum(parts))
-    matrix.eliminate_zeros()
-    _factor(matrix, set())
+blocks = [
+    [[1, 1, 0, 0, 0], [0, 0, 0, 0, 0], [-1, -1, 0, 0, 0], [0, 0, 0, 0, 0], [0, 0, 0, 0, 1]],
+    [[1, 0, -1, 0, 0], [2, 0, 0, -1, 0], [1, 0, -1, -1, 0], [0, 0, 0, 0, 0], [-1, 1, 0, 1, -1]],
+    [[0, 0, 0, -1, 0], [0, 0, 0, 0, 0], [0, 1, 0, 0, 0], [0, 0, 0, 2, 0], [0, 0, 0, 0, 0]],
+]
+matrix = csc_array(sum(np.kron(np.eye(20, k=lead), block) for lead, block in enumerate(blocks, -1)))
+assert _factor(matrix, set()) is None
 """
 
 
-def test_singular_systems_print_nothing():
-    done = subprocess.run([sys.executable, "-c", SINGULAR_SYSTEMS], cwd=ROOT, capture_output=True, text=True)
+def test_a_singular_system_prints_nothing():
+    done = subprocess.run([sys.executable, "-c", SINGULAR_SYSTEM], cwd=ROOT, capture_output=True, text=True)
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
