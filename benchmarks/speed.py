@@ -39,6 +39,8 @@ class Measured:
 
 def measure(path: Path, rows: Sequence[str], bench: Bench | None) -> Measured:
     subject = Subject(path)
+    if subject.model.description.policy or subject.model.description.simple_rule.place:
+        raise LookupError("benchmarks.policy measures it")
     measured = Measured(subject)
     if AGAINST_DYNARE.intersection(rows):
         theirs = dynare.run_dynare(path)

@@ -26,6 +26,8 @@ from saddlepath.statespace.system import StateSpace, state_space
 from saddlepath.steady.finder import SteadyState, find_steady_state
 
 _IN_WORDS = {"rule": "The model's rule", "optimal_rule": "The best simple rule"}
+# How a planner without a discount fails where the model has a unit root.
+_AT_UNIT_ROOTS = ("indeterminate", "no_stable_solution", "rank_condition", "not_converged")
 
 
 class Regime(NamedTuple):
@@ -79,9 +81,7 @@ def compare(
             regimes[name] = way()
         except SaddlepathError as error:
             faults.append(error)
-            is_undiscounted = (
-                name not in _IN_WORDS and discount == 1 and not isinstance(error, InvalidRequest)
-            )
+            is_undiscounted = name not in _IN_WORDS and discount == 1 and error.code in _AT_UNIT_ROOTS
             advice = "Try a 'discount' below 1." if is_undiscounted else error.hint
             message = f"{_IN_WORDS.get(name, name.capitalize())} is left out. {error.detail} {advice or ''}"
             notices.append(Notice("policy_left_out", message.strip()))

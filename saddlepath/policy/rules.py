@@ -219,6 +219,10 @@ def _surroundings(search: Search, found: Found, settled: Collection[str]) -> tup
         return sum(end.loss - found.trial.loss if end else math.nan for end in ends)
 
     rises, noise = np.array([rise(step) for step in steps]), 1e-13 * found.trial.size
+    # A coefficient that is tiny in its own units needs a shorter step.
+    for index in np.flatnonzero(np.isnan(rises) & (_PROBE * np.abs(found.values) < sizes / 10)):
+        steps[index, index] = _PROBE * max(abs(found.values[index]), sizes[index])
+        rises[index] = rise(steps[index])
     # The edge may pass through a corner of the bounds, which no single step reaches.
     corner = np.where(found.values - box.lower < sizes, box.lower, found.values)
     corner = np.where(box.upper - found.values < sizes, box.upper, corner)
