@@ -165,10 +165,8 @@ def _rule_notices(setting: Setting) -> list[Notice]:
     rule = setting.model.description.simple_rule
     if not rule.place or not (names := [name for name in rule.parameters if name not in setting.overrides]):
         return []
-    message = f"This answer is for the values of {listing(names)} from which osr starts, on line "
-    message += (
-        f"{rule.place.line}. Ask for the optimal rule, and pass its parameters, to have it for the best."
-    )
+    message = f"This answer is for the values of {listing(names)} from which osr (line {rule.place.line}) "
+    message += "would start. For the best rule, ask for the optimal rule and pass its parameters."
     return [Notice("rule_not_optimised", message)]
 
 

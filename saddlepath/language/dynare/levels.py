@@ -205,6 +205,8 @@ class Levels:
         values = self._closed_form.apply()
         space.spend(len(space.scope.kinds))
         results, parameters = {}, space.all_parameters()
+        if DISCOUNT not in space.parameters:
+            parameters.pop(DISCOUNT, None)  # the planner's command is still to come
         if self._closed_form.conditional:
             # Those that rest on the instruments have one value throughout, which the model finds.
             parameters = {

@@ -21,7 +21,7 @@ from saddlepath.errors import (
 )
 from saddlepath.language.dynare.declarations import STRUCTURAL, Declarations, check_linear
 from saddlepath.language.dynare.levels import ClosedForm
-from saddlepath.language.dynare.policy import read_policy
+from saddlepath.language.dynare.policy import DISCOUNT, read_policy
 from saddlepath.language.dynare.script import Script
 from saddlepath.language.equations import Scope, check_complete
 from saddlepath.language.files import STEADY_STATE_FILE, ModelFiles
@@ -228,7 +228,10 @@ class Reading:
             if name in space.parameters:
                 return space.parameters[name]
             cause = unrun[-1] if unrun else space.never_set(name)
-            if relies_on_file and not unrun:
+            if name == DISCOUNT and not unrun:
+                reason = "the planner's command, which sets the discount, comes after the first run"
+                cause = Unknown(reason, cause.place, skipped=False)
+            elif relies_on_file and not unrun:
                 reason = (
                     f"the file never sets '{name}', and a {STEADY_STATE_FILE} file that may do so is not run"
                 )

@@ -156,6 +156,8 @@ class Script:
     def _osr(self, cursor: Cursor) -> None:
         """The model keeps the coefficients from which the search would start."""
         self.command = self.commands.stoch_simul(cursor, self._curved)
+        if not self.rules.rule.parameters:
+            self._space.skip("osr without osr_params")
         self.rules.rule = replace(self.rules.rule, place=self._space.place)
 
     def _occbin_setup(self, cursor: Cursor) -> None:

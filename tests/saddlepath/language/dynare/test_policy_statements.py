@@ -91,7 +91,8 @@ def test_a_tag_may_list_several_constraints():
 
 
 def test_a_requests_constraints_are_written_as_the_file_is():
-    text = f"{DECLARED}predetermined_variables y; model; # gap = y - b; y(+1) = a*y + i + e; [name='r'] i = 0; end;"
+    equations = "# gap = y - b; y(+1) = a*y + i + e; [name='r'] i = 0;"
+    text = f"{DECLARED}predetermined_variables y; model; {equations} end;"
     model = read_model({"mod": text})
     size = len(model.description.graph.nodes)
     changed = with_constraints(model, {"f": {"bind": "y < 0", "equations": {"r": "i = gap"}}}).description
@@ -116,6 +117,7 @@ def test_a_linear_answer_says_that_it_ignores_an_mcp_tag():
     ("text", "words"),
     [
         (f"{OPEN}ramsey_model;", "needs one planner_objective, but the file has none"),
+        (f"{OPEN}{LOSS} stoch_simul; ramsey_model;", "comes after the first run"),
         (f"{OPEN}{LOSS} {LOSS} ramsey_model;", "the file has 2"),
         (f"{OPEN}{LOSS} ramsey_model; discretionary_policy;", "both ramsey_model and discretionary_policy"),
         (f"{OPEN}{LOSS} ramsey_model(instruments=(a));", "'a' is a parameter"),
