@@ -27,7 +27,18 @@ from saddlepath.numerics import Array
 from saddlepath.numerics.lapack import one_blas_thread
 from saddlepath.operations import NAMES, Work, operation_named
 from saddlepath.operations.solve import to_order
-from saddlepath.results import Estimate, Filtered, Forecast, Score, Solution
+from saddlepath.policy.welfare import multipliers, policy_report
+from saddlepath.results import (
+    Comparison,
+    Estimate,
+    Filtered,
+    Forecast,
+    OccbinPaths,
+    OptimalRule,
+    Paths,
+    Score,
+    Solution,
+)
 from saddlepath.results.solving import HigherTerms
 from saddlepath.solving import Solved
 from saddlepath.statespace.moments import Moments, moments
@@ -48,6 +59,9 @@ class SolvedModel(Solved, HigherTerms):
     # A fault in histval matters only to a simulation.
     _start: Start | SaddlepathError = field(default_factory=Start, repr=False)
     _higher: HigherOrder | None = field(default=None, repr=False)
+    # Under commitment or discretion, as in the service's answer.
+    policy: Mapping[str, Any] | None = None
+    multipliers: Mapping[str, float] = field(default_factory=dict)  # their steady values
 
     def irf(
         self, periods: int = 40, size: str | float = "std", *, start: str = "mean"
@@ -140,8 +154,12 @@ class LoadedModel:
         with _explained(self._notices), one_blas_thread():
             setting = self._model.at(self._overrides(parameters))
             solved, higher = to_order(setting, request)
-        notices = [*self._notices, *solved.notices]
-        if log_linear is None and setting.model.description.command.log_linear:
+            description = setting.model.description
+            policy, about_policy = (
+                policy_report(setting, solved, higher) if description.policy else (None, [])
+            )
+        notices = [*self._notices, *solved.notices, *about_policy]
+        if log_linear is None and description.command.log_linear:
             message = "The file's stoch_simul has loglinear, and this solution is in levels: pass log_linear."
             notices.append(Notice("option_skipped", message))
         warn(notices)
@@ -149,7 +167,30 @@ class LoadedModel:
             start: Start | SaddlepathError = start_of(setting, solved)
         except SaddlepathError as error:
             start = error
-        return SolvedModel(**vars(replace(solved, notices=notices)), _start=start, _higher=higher)
+        steady = multipliers(description, solved.hidden).get("multipliers", {}).get("steady_state", {})
+        return SolvedModel(
+            **vars(replace(solved, notices=notices)),
+            _start=start,
+            _higher=higher,
+            policy=policy,
+            multipliers=steady,
+        )
+
+    def perfect_foresight(self, **fields: Any) -> Paths:
+        """The paths after known changes. The keywords are the fields in docs/perfect-foresight.md."""
+        return Paths(self._answer("perfect-foresight", fields))
+
+    def occbin(self, **fields: Any) -> OccbinPaths:
+        """The paths after surprises, under constraints that bind now and then: see docs/constraints.md."""
+        return OccbinPaths(self._answer("occbin", fields))
+
+    def optimal_rule(self, *, progress: Callable[[float], None] | None = None, **fields: Any) -> OptimalRule:
+        """The values of the `free` parameters with the least loss under `weights`: see docs/policy.md."""
+        return OptimalRule(self._answer("optimal-rule", fields, progress))
+
+    def compare_policies(self, **fields: Any) -> Comparison:
+        """The model's rule beside the best simple rule, discretion and commitment: see docs/policy.md."""
+        return Comparison(self._answer("compare-policies", fields))
 
     def filter(self, data: Any = None, **fields: Any) -> Filtered:
         """Smooths the data, and gives their likelihood.
@@ -208,7 +249,16 @@ class LoadedModel:
         """What the service would answer, with any attachment."""
         search = {name: getattr(self._request.options, name) for name in ("method", "from_scratch", "seed")}
         own = {"log_linear": self._request.log_linear, "steady_state": search}
-        own = {name: value for name, value in own.items() if fields.get(name) is None}
+        taken, notices = operation_named(operation).fields, list(self._notices)
+        is_set = {
+            "log_linear": self._request.log_linear,
+            "steady_state": self._request.options != SteadyOptions(),
+        }
+        if idle := [f"'{name}'" for name in own if is_set[name] and name not in taken]:
+            notices.append(
+                Notice("without_effect", f"The file's {listing(idle)} has no effect on {operation}.")
+            )
+        own = {name: value for name, value in own.items() if name in taken and fields.get(name) is None}
         request = checked_request(operation, fields | own)
         request["parameters"] = self._overrides(request.get("parameters"))
         with _explained(self._notices), one_blas_thread():
@@ -217,7 +267,7 @@ class LoadedModel:
             result = operation_named(operation).run(work)
         attached = {"attachment": result.pop("attachment")} if "attachment" in result else {}
         answer: dict[str, Any] = orjson.loads(encode(result)) | attached
-        answer["warnings"][:0] = map(vars, [*self._notices, *unused_indexes(fields, answer.get("dates"))])
+        answer["warnings"][:0] = map(vars, [*notices, *unused_indexes(fields, answer.get("dates"))])
         warn((Notice(**warning) for warning in answer["warnings"]), depth=2)
         return answer
 

@@ -11,7 +11,7 @@ from saddlepath.estimation.posterior import Likelihood
 from saddlepath.higher_order.labelled import risk_correction
 from saddlepath.higher_order.moments import means, pruned_autocovariances
 from saddlepath.higher_order.paths import generalised_responses
-from saddlepath.higher_order.solver import HigherOrder, check_memory, solve_higher
+from saddlepath.higher_order.solver import HigherOrder, check_order, solve_higher
 from saddlepath.language.equations import Scope
 from saddlepath.language.json_model import read_expression
 from saddlepath.model.description import dated, meaning
@@ -71,7 +71,7 @@ class Quantities:
         self.notices = unused_data(request)
         self.last_notices: list[Notice] = []  # about the last `values`
         if self._highest > 1:
-            check_memory(model, self._highest)
+            check_order(model, self._highest)
         if request.get("order", 1) > 1 and self._likelihood_at:
             raise InvalidRequest("A likelihood is always of first order.", place=Place(field="order"))
         if request.get("order", 1) > 1 and self._highest == 1:

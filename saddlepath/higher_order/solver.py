@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from saddlepath.errors import LimitExceeded, NotConverged, Place, counted, megabytes
+from saddlepath.errors import LimitExceeded, NotConverged, Place, Unsupported, counted, megabytes
 from saddlepath.higher_order.check import taylor_residual
 from saddlepath.higher_order.derivatives import higher_derivatives
 from saddlepath.higher_order.equations import Equations, equations_of, whole_exponents
@@ -52,9 +52,13 @@ class HigherOrder:
 
     @cached_property
     def system(self) -> PrunedSystem:
-        """Of the declared variables. Times `units` they are in the user's units, and z times `z_units`."""
-        rows, states = self.equations.structure.shown_rows, self.scaled.partition.lagged
-        return PrunedSystem(self.rule.rows(rows), self.rule.rows(states), self.factor)
+        """Of the variables in `solved`. Times `units` they are in the user's units, and z times `z_units`."""
+        states = self.rule.rows(self.scaled.partition.lagged)
+        return PrunedSystem(self.rule.rows(self._rows), states, self.factor)
+
+    @property
+    def _rows(self) -> Array:
+        return self.equations.structure.variable_rows[: len(self.solved.solution.variables)]
 
     @cached_property
     def long_run(self) -> LongRun:
@@ -66,7 +70,7 @@ class HigherOrder:
 
     @property
     def units(self) -> Array:
-        return self.scaled.units[self.equations.structure.shown_rows]
+        return self.scaled.units[self._rows]
 
     @property
     def z_units(self) -> Array:
@@ -84,8 +88,11 @@ class HigherOrder:
         return np.array([*map(places.__getitem__, solution.states), *shocks], np.intp)
 
 
-def check_memory(model: Model, order: int) -> int:
+def check_order(model: Model, order: int) -> int:
     """Gives the bytes that the order leaves free, or refuses it. It needs no steady state."""
+    if model.description.under_discretion:
+        detail, hint = "A solution under discretion is of first order only.", "Leave 'order' out."
+        raise Unsupported(detail, hint=hint, place=Place(field="order"))
     equations, limit = equations_of(model), model.limits.memory_limit_mb * 2**20
     if (needed := bytes_needed(equations, order)) > limit:
         partition = equations.structure.sparsity.partition
@@ -114,7 +121,7 @@ def bytes_needed(equations: Equations, order: int) -> int:
 
 def solve_higher(setting: Setting, steady: SteadyState, solved: Solved, order: int) -> HigherOrder:
     """Takes the model's first-order solution on to `order` 2 or 3."""
-    memory_left = check_memory(setting.model, order)
+    memory_left = check_order(setting.model, order)
     equations, inputs, values = _derivatives(setting, steady, solved.logged, order)
     linear = _linear(setting, equations, inputs, solved.solution)
     scaled, layout = linear.system, equations.layout(order)

@@ -4,6 +4,7 @@ import graphlib
 import math
 import re
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -16,19 +17,32 @@ from saddlepath.errors import (
     check_bounds,
     did_you_mean,
     listing,
+    positions,
 )
 from saddlepath.language.equations import (
     EquationParser,
     Scope,
     check_complete,
+    check_condition,
     check_size,
+    read_bound,
 )
 from saddlepath.language.files import from_base64, name_and_files
 from saddlepath.language.text import parse_json, plain
 from saddlepath.language.tokens import NAME, Cursor, tokenize
-from saddlepath.model.description import Description, Equation, std_name
+from saddlepath.model.description import (
+    Complementarity,
+    Constraint,
+    Description,
+    Equation,
+    OccBin,
+    Policy,
+    Version,
+    std_name,
+)
 from saddlepath.model.graph import Graph, Unknown
 from saddlepath.model.transforms.notation import standard_form
+from saddlepath.model.transforms.planner import with_planner
 
 # A check takes a value and the name of its field, and gives the value in its plain form.
 Check = Callable[[Any, str], Any]
@@ -136,8 +150,14 @@ def _interval(value: Any, field: str) -> list[float | None]:
 
 
 def _equation(value: Any, field: str) -> Any:
-    named = fields({"name": maybe(text), "equation": text}, required=["equation"])
+    named = fields({"name": maybe(text), "equation": text, "mcp": maybe(text)}, required=["equation"])
     return (named if isinstance(_unboxed(value), dict) else text)(value, field)
+
+
+def _kind_of_policy(value: Any, field: str) -> str:
+    if (kind := text(value, field)) not in ("commitment", "discretion"):
+        raise expected("'commitment' or 'discretion'", field)
+    return kind
 
 
 def _file_text(value: Any, field: str) -> str:
@@ -155,6 +175,13 @@ _STEADY_STATE = {
     "bounds": by_name(_interval),
     "closed_form": by_name(_expression),
 }
+_POLICY = {
+    "kind": _kind_of_policy,
+    "objective": text,
+    "discount": _expression,
+    "instruments": items(text),
+    "constraints": items(text),
+}
 _MODEL = {
     "variables": items(text),
     "shocks": by_name(_expression),
@@ -163,6 +190,7 @@ _MODEL = {
     "equations": items(_equation),
     "steady_state": fields(_STEADY_STATE),
     "labels": by_name(text),
+    "policy": maybe(fields(_POLICY, required=["kind", "objective", "discount"])),
 }
 _MOD_FILE = {
     "mod": _file_text,
@@ -186,9 +214,80 @@ def model_source(value: Any, field: str) -> dict[str, Any]:
 def read_json_model(model: Mapping[str, Any], limits: Limits) -> Description:
     check_size(len(model["equations"]), limits)
     reader = _Reader(model, limits)
-    description = standard_form(reader.describe())
+    written = under_constraints(reader.describe(), reader.scope, model.get("constraints"))
+    description = with_planner(standard_form(written))
     check_complete(description, limits)
     return description
+
+
+def _policy(graph: Graph, scope: Scope, entries: Mapping[str, Any]) -> Policy:
+    field, discount = "model.policy", entries["discount"]
+    objective = read_expression(graph, scope, entries["objective"], f"{field}.objective")
+    node = (
+        read_expression(graph, scope, discount, f"{field}.discount")
+        if isinstance(discount, str)
+        else graph.number(discount)
+    )
+    if graph.payloads([node], "variable") or graph.payloads([node], "steady"):
+        detail = (
+            "The planner's discount holds a variable; it must be a number or an expression of parameters."
+        )
+        raise InvalidModel(detail, place=Place(field=f"{field}.discount"))
+    instruments = list(dict.fromkeys(entries.get("instruments") or ()))
+    for name in instruments:
+        if scope.kinds.get(name) != "variable":
+            hint, place = did_you_mean(name, scope.names("variable")), Place(field=f"{field}.instruments")
+            raise InvalidModel(f"'{name}' is not a declared variable.", hint=hint, place=place)
+    bounds = [
+        _bound(graph, scope, words, f"{field}.constraints[{index}]", -1)
+        for index, words in enumerate(entries.get("constraints") or ())
+    ]
+    return Policy(entries["kind"], objective, node, instruments, Place(field=field), bounds)
+
+
+def _bound(graph: Graph, scope: Scope, text: str, field: str, row: int) -> Complementarity:
+    parser = _parser(graph, scope, text, field)
+    bound = read_bound(parser, row)
+    _finish(parser.cursor)
+    return bound
+
+
+def under_constraints(
+    written: Description, scope: Scope, constraints: Mapping[str, Mapping[str, Any]] | None
+) -> Description:
+    """The model as it is written, with a request's `constraints` in place of its own.
+
+    A constraint that gives no `equations` keeps those that the file tags with its name.
+    """
+    if constraints is None:
+        return written
+    graph, conditions = written.graph, {}
+    rows = {equation.name: row for row, equation in enumerate(written.equations) if equation.name}
+    kept = {name for name, entry in constraints.items() if not entry.get("equations")}
+    versions = [each for each in written.occbin.versions if each.bind and each.bind <= kept]
+    for name, entry in constraints.items():
+        field, nodes = f"constraints.{name}", {}
+        for key in ("bind", "relax") if entry.get("relax") else ("bind",):
+            nodes[key] = read_expression(graph, scope, entry[key], f"{field}.{key}")
+            check_condition(graph, scope, nodes[key], Place(field=f"{field}.{key}"))
+        conditions[name] = Constraint(nodes["bind"], nodes.get("relax"), Place(field=field))
+        for label, words in (entry.get("equations") or {}).items():
+            positions([label], rows, "named equation", f"{field}.equations")
+            if sum(equation.name == label for equation in written.equations) > 1:
+                detail = f"More than one equation is named '{label}'."
+                raise InvalidRequest(detail, place=Place(field=f"{field}.equations"))
+            parser = _parser(graph, scope, words, f"{field}.equations.{label}", rows[label] + 1)
+            equation = parser.equation(rows[label] + 1, label)
+            _finish(parser.cursor)
+            versions.append(Version(rows[label], equation, frozenset([name]), frozenset()))
+        if not any(name in version.bind for version in versions):
+            hint = 'Give "equations": {name: the equation that holds while the constraint binds}.'
+            detail = f"The constraint '{name}' changes no equation."
+            raise InvalidRequest(detail, hint=hint, place=Place(field=field))
+    for row in dict.fromkeys(version.row for version in versions):
+        names = frozenset(name for version in versions if version.row == row for name in version.bind)
+        versions.append(Version(row, written.equations[row], frozenset(), names))
+    return replace(written, occbin=OccBin(conditions, versions), expectations=dict(scope.expectations))
 
 
 def read_expression(graph: Graph, scope: Scope, text: str, field: str) -> int:
@@ -230,11 +329,22 @@ class _Reader:
             for name, value in (model.get("shocks") or {}).items()
         }
         equations = [self._equation(number, entry) for number, entry in enumerate(model["equations"], 1)]
+        tags = [
+            _bound(self.graph, scope, entry["mcp"], f"model.equations[{row}].mcp", row)
+            for row, entry in enumerate(model["equations"])
+            if not isinstance(entry, str) and entry.get("mcp")
+        ]
+        policy = _policy(self.graph, scope, model["policy"]) if model.get("policy") else None
         written = dict(scope.expectations)
         for part, entries in steady.items():
             for name in entries or ():
                 self._require(name, "variable", f"steady_state.{part}")
+        instruments = {name: self.graph.variable(name) for name in (policy.instruments if policy else ())}
+        self.values = parameters | instruments
         closed_form = self._define(steady.get("closed_form") or {}, "steady_state.closed_form")
+        if policy and (taken := [name for name, _ in self.graph.payloads(closed_form.values(), "variable")]):
+            policy = replace(policy, conditional=taken)
+            closed_form |= {name: instruments[name] for name in taken}
         self.values = parameters | closed_form
         return Description(
             graph=self.graph,
@@ -253,6 +363,9 @@ class _Reader:
                 for name, (lower, upper) in (steady.get("bounds") or {}).items()
             },
             labels=self._labels(),
+            policy=policy,
+            complementarities=tags,
+            lmmcp=True,
         )
 
     def _declare(self, name: str, kind: str) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
@@ -44,23 +44,28 @@ class ValueFunction:
         self._positions = {name: position for position, (name, _) in enumerate(sites)}
         value_vector, values = symbols(sites)
         given_vector, given = symbols(sites)
+        conditional = description.policy.conditional if description.policy else ()
+        instrument_vector, instruments = symbols([(name, 0) for name in conditional])
+        self._unset = np.full(len(conditional), np.nan)
 
         def assigned(site: tuple[str, int], own: SX) -> SX:
             return casadi.if_else(given[site], values[site], own) if site in given else own
 
-        roots = [node for part in parts for node in part]
-        made = dict(
-            zip(roots, to_casadi(graph, roots, lambda *_: casadi.SX(math.nan), assigned), strict=True)
-        )
-        outputs = [column([made[node] for node in part]) for part in parts]
-        self._function = Compiled([value_vector, given_vector], outputs)
+        def leaf(op: str, payload: Any) -> SX:
+            return instruments.get(payload if op == "variable" else None, casadi.SX(math.nan))
 
-    def __call__(self, overrides: Mapping[str, float]) -> Values:
+        roots = [node for part in parts for node in part]
+        made = dict(zip(roots, to_casadi(graph, roots, leaf, assigned), strict=True))
+        outputs = [column([made[node] for node in part]) for part in parts]
+        self._function = Compiled([value_vector, given_vector, instrument_vector], outputs)
+
+    def __call__(self, overrides: Mapping[str, float], instruments: Array | None = None) -> Values:
+        """`instruments` are those on which a closed form is conditional."""
         values, given = np.zeros((2, len(self._positions)))
         for name, value in overrides.items():
             position = self._positions[name]
             values[position], given[position] = value, 1.0
-        return Values(*self._function(values, given))
+        return Values(*self._function(values, given, self._unset if instruments is None else instruments))
 
 
 def coefficients_are_finite(description: Description, parameters: Mapping[str, float]) -> bool:
@@ -153,6 +158,9 @@ class UnknownValues:
         roots = [node for node in needed.values() if not (in_transition and node in variances)]
         roots += [*description.guesses.values(), *description.closed_form.values()]
         roots += [node for node, _ in description.guards] + list((experiment.history or {}).values())
+        roots += [node for shock in description.occbin.surprises for node in shock.values]
+        rule = description.simple_rule
+        roots += [*rule.weights.values(), *(node for pair in rule.bounds.values() for node in pair)]
         if in_transition:
             roots += experiment.start.values()
             roots += [node for shock in experiment.shocks for node in shock.values]
@@ -191,10 +199,15 @@ def trend_name(variable: str) -> str:
 
 def needed_values(description: Description) -> dict[str, int]:
     """What must have a value before the model can be solved, by the name that a message gives it."""
-    static = [equation.residual for equation in description.static_equations or ()]
+    occbin, policy = description.occbin, description.policy
+    others = [equation.residual for equation in description.static_equations or ()]
+    others += [version.equation.residual for version in occbin.versions]
+    others += [node for each in occbin.constraints.values() for node in each[:2] if isinstance(node, int)]
+    others += [each.bound for each in description.complementarities]
+    others += [policy.objective, policy.discount] if policy else []
     measurement = description.measurement
     covariances = {**description.covariances, **measurement.covariances}
-    used = {*description.payloads("parameter"), *description.graph.payloads(static, "parameter")}
+    used = {*description.payloads("parameter"), *description.graph.payloads(others, "parameter")}
     return {
         **{name: node for name, node in description.parameters.items() if name in used},
         **{name: description.guesses[name] for name in description.exogenous if name in description.guesses},

@@ -14,13 +14,14 @@ from saddlepath.errors import InvalidRequest, Notice, Place, listing, select
 from saddlepath.higher_order.labelled import DERIVATIVES, count_derivatives, higher_part, risk_correction
 from saddlepath.higher_order.moments import pruned_moments
 from saddlepath.higher_order.paths import BURN_IN, generalised_responses, pruned_simulation
-from saddlepath.higher_order.solver import HigherOrder, check_memory, solve_higher
+from saddlepath.higher_order.solver import HigherOrder, check_order, solve_higher
 from saddlepath.matrix_forms.solver import linearize_system, solve_system
-from saddlepath.model.description import Command, Description
+from saddlepath.model.description import Command, Description, SimpleRule
 from saddlepath.model.model import Setting
 from saddlepath.numerics import Array
 from saddlepath.operations import Checked, Operation, Result, Work, digest, labels_and_warnings, with_nulls
 from saddlepath.perturbation.solution import LAWS
+from saddlepath.policy.welfare import multipliers, policy_report, with_hidden_shown
 from saddlepath.render.round_tables import band_edges
 from saddlepath.render.tables import Rows, by_period, header, path_table
 from saddlepath.solving import Solved, linearize, solve_model
@@ -99,6 +100,9 @@ def _answer(work: Work, setting: Setting | None, request: Options, notices: Sequ
         more_notices = [*more_notices, *_add_higher_order(work, higher, solution)]
     if request["linearization"]:
         analysis["linearization"] = _linearization(setting, request)
+    if setting and setting.model.description.policy:
+        planner, about_planner = _planner(work, setting, request, solved, higher)
+        analysis, more_notices = analysis | planner, [*more_notices, *about_planner]
     parameters = setting.named_parameters() if setting else {}
     return {
         "key": digest([work.model_id, parameters] if setting else request["system"]),
@@ -110,6 +114,22 @@ def _answer(work: Work, setting: Setting | None, request: Options, notices: Sequ
     }
 
 
+def _planner(
+    work: Work, setting: Setting, request: Options, solved: Solved, higher: HigherOrder | None
+) -> _Part:
+    description, (found, notices) = setting.model.description, policy_report(setting, solved, higher)
+    result = {"policy": found, **multipliers(description, solved.hidden)}
+    if "multipliers" in result and "irf" in request and not request["irf"].get("variables"):
+        options = {**request["irf"], "variables": description.multipliers}
+        work.check_size(
+            sum(_size("irf", each, vars(solved.solution)) for each in (options, request["irf"])), "irf"
+        )
+        whole = with_hidden_shown(description, solved)
+        higher = higher and dataclasses.replace(higher, solved=whole)
+        result["multipliers"]["irf"] = _responses(whole, higher, options)[0]
+    return result, notices
+
+
 def _steady_state(setting: Setting, request: Mapping[str, Any]) -> SteadyState:
     return find_steady_state(setting, SteadyOptions(**request["steady_state"]))
 
@@ -117,7 +137,7 @@ def _steady_state(setting: Setting, request: Mapping[str, Any]) -> SteadyState:
 def to_order(setting: Setting, request: Mapping[str, Any]) -> tuple[Solved, HigherOrder | None]:
     """Solves the model as the request's `steady_state`, `method`, `log_linear` and `order` ask."""
     if (order := request.get("order", 1)) > 1:
-        check_memory(setting.model, order)
+        check_order(setting.model, order)
     steady = _steady_state(setting, request)
     solved = solve_model(setting, steady, request["method"], request["log_linear"])
     return solved, solve_higher(setting, steady, solved, order) if order > 1 else None
@@ -242,6 +262,10 @@ def _unused_options(request: Mapping[str, Any], description: Description) -> Ite
         if names := [name for name, is_left in asked.items() if is_left]:
             message = f"The file's stoch_simul has {listing(names)}, which this request does not ask for. "
             yield Notice("option_skipped", message + "To follow the file, set 'as_in_file'.")
+    if (rule := description.simple_rule) != SimpleRule() and not rule.place:
+        yield Notice(
+            "without_effect", "osr_params and optim_weights have an effect only on the optimal rule."
+        )
     if experiment.history is not None and "simulation" not in request:
         yield Notice("without_effect", "histval has no effect here: it starts a simulation or a transition.")
     if planned := dict.fromkeys(shock.name for shock in experiment.shocks):

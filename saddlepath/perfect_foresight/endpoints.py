@@ -19,6 +19,7 @@ from saddlepath.model.description import Stage, dated
 from saddlepath.model.model import Setting
 from saddlepath.numerics import Array
 from saddlepath.numerics.scaling import USUAL_MOVE
+from saddlepath.perfect_foresight.complementarity import Bounds
 from saddlepath.perfect_foresight.newton import errors_of
 from saddlepath.perfect_foresight.stacked import Stacked
 from saddlepath.perturbation.solution import Solution
@@ -34,9 +35,9 @@ _ARRIVED = 1e-3
 class Endpoints:
     """The values before the first period and after the last: variables first, then exogenous variables."""
 
-    def __init__(self, setting: Setting) -> None:
+    def __init__(self, setting: Setting, bounds: Bounds | None) -> None:
         description = setting.model.description
-        self.setting, self.size = setting, len(description.variables)
+        self.setting, self.bounds, self.size = setting, bounds, len(description.variables)
         self.names = [*description.variables, *description.exogenous]
         self.column = {name: index for index, name in enumerate(self.names)}
         self.notices: list[Notice] = []
@@ -45,7 +46,7 @@ class Endpoints:
         last_endval = max((n for n, stage in enumerate(stages) if stage.kind == "endval"), default=None)
         if last_endval is None and description.experiment.periods is None:
             # No experiment is set up, so an initval block is only a guess.
-            self.initial = self.terminal = self._steady(setting, "initial")
+            self.initial = self.terminal = self._steady(setting, "initial", self.bounds)
             return
         state, initial = np.zeros(len(self.names)), None
         given = np.zeros(len(self.names), dtype=bool)
@@ -70,7 +71,8 @@ class Endpoints:
 
     def end_at(self, exogenous: Array) -> None:
         """End in the steady state of other exogenous values."""
-        self.terminal = self._steady(self.setting_near(self.terminal[: self.size], exogenous), "terminal")
+        setting = self.setting_near(self.terminal[: self.size], exogenous)
+        self.terminal = self._steady(setting, "terminal", self.bounds)
 
     def setting_near(self, guess: Array, exogenous: Array) -> Setting:
         return replace(self.setting, exogenous=exogenous, guess=guess, closed_form=np.full(self.size, np.nan))
@@ -92,7 +94,11 @@ class Endpoints:
 
     def _at(self, stage: Stage, state: Array, given: Array) -> Setting:
         """The model as a `steady` statement sees it."""
-        setting, variables = self.setting, self.names[: self.size]
+        setting, variables, state = self.setting, self.names[: self.size], state.copy()
+        if policy := setting.model.description.policy:
+            # A planner's closed form may read the instruments, whose best values the setting has found.
+            instruments = [self.column[name] for name in policy.conditional]
+            state[instruments] = setting.closed_form[instruments]
         parameters = self._replaced(
             setting.parameters, setting.model.parameter_names, stage.parameters, state
         )
@@ -108,9 +114,10 @@ class Endpoints:
         result[named] = self.evaluate([nodes[names[index]] for index in named], state)
         return result
 
-    def _steady(self, setting: Setting, which: str) -> Array:
+    def _steady(self, setting: Setting, which: str, bounds: Bounds | None = None) -> Array:
+        """A file's own `steady` takes no `bounds`, as in Dynare."""
         try:
-            steady = find_steady_state(setting)
+            steady = bounds.steady_state(setting) if bounds else find_steady_state(setting)
         except NoSteadyState as error:
             detail = f"For the {which} state: {error.detail}"
             raise NoSteadyState(detail, hint=error.hint, place=error.place, **error.facts) from None
@@ -134,13 +141,15 @@ class Terminal:
         at_rest = np.tile(endpoints.terminal, (equations.lags + 1 + equations.leads, 1))
         errors = errors_of(Stacked(equations, 1, system.constants, system.units), at_rest)[0]
         if errors.max() > _STEADY:
-            self._notices.append(_not_steady(self._description.equations[errors.argmax()].label))
+            row = int(errors.argmax())
+            self._notices.append(_not_steady(self._description.equations[row].label, row in system.bounded))
             return
         self._must_arrive = True
         setting, steady = (
             endpoints.setting_near(self._values, exogenous),
             SteadyState(self._values, 0.0, "given"),
         )
+        setting = endpoints.bounds.imposed(setting) if endpoints.bounds else setting
         try:
             self._solution = solve_model(setting, steady, diagnose=False).solution
         except SaddlepathError as error:
@@ -178,6 +187,9 @@ class Terminal:
         if solution is None or self._system.periods < equations.lags:
             return None
         lags, size = equations.lags, equations.size
+        led = equations.columns[equations.dates > 0]
+        if ((led >= len(solution.variables)) & (led < size)).any():
+            return None  # the solution leaves out hidden variables
         cells = [dated(name, date) for date in range(-lags, 0) for name in equations.names[:size]]
         states = np.array(solution.states, dtype=str)[:, None] == np.array(cells, dtype=str)
         rule = np.zeros((equations.leads, size, lags * size))
@@ -195,11 +207,15 @@ def _gap(name: str, last: float, terminal: float) -> str:
     return f"{name} is at {reached}, which is {abs(last - terminal):.3g} away from {wanted}"
 
 
-def _not_steady(equation: str) -> Notice:
+def _not_steady(equation: str, is_bounded: bool) -> Notice:
+    advice = "Unless the model grows, put 'steady;' after the last initval or endval."
+    if is_bounded:
+        equation = f"the complementarity condition of {equation}"
+        advice = "A 'steady;' ignores bounds, so give values that keep them in the last initval or endval."
     return Notice(
         "terminal_not_steady",
         f"The path ends at the file's values as they stand, and they are no steady state: {equation} does "
-        "not hold there. Unless the model grows, put 'steady;' after the last initval or endval.",
+        f"not hold there. {advice}",
     )
 
 

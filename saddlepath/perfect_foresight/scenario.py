@@ -16,6 +16,7 @@ from saddlepath.errors import (
 from saddlepath.model.description import dated, past
 from saddlepath.model.model import Setting
 from saddlepath.model.values import UnknownValues
+from saddlepath.perfect_foresight.complementarity import Bounds
 from saddlepath.perfect_foresight.endpoints import Endpoints
 from saddlepath.perfect_foresight.stacked import PeriodEquations
 
@@ -26,6 +27,7 @@ class Scenario:
     def __init__(
         self,
         setting: Setting,
+        bounds: Bounds | None,
         equations: PeriodEquations,
         periods: int,
         initial: Mapping[str, float],
@@ -45,7 +47,7 @@ class Scenario:
         if self._description.experiment.periods and setting.covariance.any():
             message = "The file's variances have no effect under perfect foresight, which has no surprises."
             self.notices.append(Notice("without_effect", message))
-        self.endpoints = Endpoints(setting)
+        self.endpoints = Endpoints(setting, bounds)
         if beyond != "steady_state":
             self._hold_last(exogenous, columns, chosen=beyond is not None)
         self.path = np.tile(self.endpoints.terminal, (equations.lags + periods + equations.leads, 1))
@@ -70,7 +72,8 @@ class Scenario:
 
     def _past(self, key: str) -> tuple[str, int]:
         name, date = past(key)
-        positions([name], [*self._description.declared, *self._description.exogenous], "variable", "initial")
+        known = [*self._description.declared, *self._description.multipliers, *self._description.exogenous]
+        positions([name], known, "variable", "initial")
         if not any(other == name and lead <= date for other, lead in self._equations.terms):
             message = f"The initial value of {key} has no effect: no equation holds {dated(name, date)}."
             self.notices.append(Notice("initial_without_effect", message))

@@ -1,7 +1,8 @@
 """A model's equations for periods 1 to T as one sparse system."""
 
+import copy
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import casadi
 import numpy as np
@@ -13,7 +14,7 @@ from saddlepath.model.model import Model
 from saddlepath.model.symbolic import nonzeros
 from saddlepath.numerics import Array
 
-_FLOOR = 1e-3  # the size of a variable that is zero
+FLOOR = 1e-3  # the size of a variable that is zero
 
 
 class PeriodEquations:
@@ -54,9 +55,11 @@ class Stacked:
     `constants` holds the values of steady_state(name), then the parameters. `units` scale the variables.
     """
 
+    bounded: Sequence[int] = ()  # the rows that are complementarity conditions
+
     def __init__(self, equations: PeriodEquations, periods: int, constants: Array, units: Array) -> None:
         self.equations, self.periods, self.constants, self.units = equations, periods, constants, units
-        self._floors = _FLOOR * np.minimum(units, 1.0)[equations.columns[equations.slope_terms]]
+        self._floors = FLOOR * np.minimum(units, 1.0)[equations.columns[equations.slope_terms]]
         size, dates = equations.size, np.arange(periods)[:, None]
         self.unknown = np.s_[equations.lags : equations.lags + periods, :size]
         self._where = (dates + equations.lags + equations.dates) * len(equations.names) + equations.columns
@@ -66,8 +69,18 @@ class Stacked:
         )
         self._rows = dates * size + equations.slope_rows
         moved = dates + equations.dates[equations.slope_terms]
-        self._inside = (moved >= 0) & (moved < periods)
         self._columns = moved * size + equations.columns[equations.slope_terms]
+        # The Jacobian's entries, column by column. Their places never change.
+        inside = np.flatnonzero((moved >= 0) & (moved < periods))
+        self._entries = inside[self._columns.take(inside).argsort(kind="stable")]
+        self._entry_rows = self._rows.take(self._entries)
+        self._starts = self._columns.take(self._entries).searchsorted(np.arange(periods * size + 1))
+        self.regular_patterns: set[int] = set()  # hashes of those found to have full structural rank
+
+    def with_constants(self, constants: Array) -> Self:
+        other = copy.copy(self)
+        other.constants = constants
+        return other
 
     def residuals(self, path: Array) -> Array:
         """[period, equation]"""
@@ -87,9 +100,8 @@ class Stacked:
         """The derivatives of residuals/scale in the unknowns, both in order of period."""
         from scipy.sparse import csc_array
 
-        rows = self._rows[self._inside]
-        entries = slopes[self._inside] / scale.ravel()[rows]
-        return csc_array((entries, (rows, self._columns[self._inside])), shape=(scale.size, scale.size))
+        entries = slopes.take(self._entries) / scale.take(self._entry_rows)
+        return csc_array((entries, self._entry_rows, self._starts), shape=(scale.size, scale.size), copy=True)
 
     def _call(self, function: tuple[Any, Any], path: Array, width: int) -> Array:
         buffer, run = function
@@ -106,7 +118,7 @@ class SaddlePathStacked(Stacked):
 
     def __init__(self, system: Stacked, rule: Array) -> None:
         super().__init__(system.equations, system.periods, system.constants, system.units)
-        self._rule = rule
+        self._rule, self.bounded = rule, system.bounded
 
     def residuals(self, path: Array) -> Array:
         return super().residuals(self._closed(path))

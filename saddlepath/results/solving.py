@@ -2,14 +2,13 @@
 
 import abc
 import math
-from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from saddlepath.results.base import Drawn, Result
-from saddlepath.results.tables import Table, from_nested, from_rows, from_series, numbers
+from saddlepath.results.tables import Table, by_shock, flags, from_nested, from_rows, from_series, numbers
 
 
 class SteadyState(Result):
@@ -20,6 +19,11 @@ class SteadyState(Result):
     @property
     def parameters(self) -> dict[str, float]:
         return numbers(self.raw["parameters"])
+
+    @property
+    def multipliers(self) -> dict[str, float]:
+        """The steady values of the planner's, under commitment; otherwise none."""
+        return dict((self.raw.get("multipliers") or {}).get("steady_state", {}))
 
 
 class HigherTerms(abc.ABC):
@@ -101,20 +105,20 @@ class Solution(SteadyState, Drawn, HigherTerms):
     @property
     def irf(self) -> dict[str, Table]:
         """For each shock, periods by variables. Row 0 is the impact."""
-        return _by_shock(self._asked("irf"))
+        return by_shock(self._asked("irf"))
 
     @property
     def irf_median(self) -> dict[str, Table]:
         """Over a posterior's draws, in the shape of `irf`."""
         self._asked("irf")
-        return _by_shock(self._part("posterior", "a posterior in the request")["median"]["irf"])
+        return by_shock(self._part("posterior", "a posterior in the request")["median"]["irf"])
 
     @property
     def irf_bands(self) -> dict[float, tuple[dict[str, Table], dict[str, Table]]]:
         """The lower and the upper edge, each in the shape of `irf`, by what the band covers."""
         self._asked("irf")
         return {
-            float(share): (_by_shock(band["lower"]["irf"]), _by_shock(band["upper"]["irf"]))
+            float(share): (by_shock(band["lower"]["irf"]), by_shock(band["upper"]["irf"]))
             for share, band in self._part("posterior", "a posterior in the request")["bands"].items()
         }
 
@@ -152,21 +156,45 @@ class Solution(SteadyState, Drawn, HigherTerms):
         """Periods by variables."""
         return from_series(self._asked("simulation")["paths"])
 
+    @property
+    def policy(self) -> dict[str, Any]:
+        """The planner's `kind`, `instruments` and `discount`, and the values of the `objective`."""
+        return dict(self._part("policy", "a model under commitment or discretion"))
+
+    @property
+    def multiplier_irf(self) -> dict[str, Table]:
+        """In the shape of `irf`."""
+        if (responses := self._part("multipliers", "a model under commitment").get("irf")) is None:
+            raise AttributeError("The multipliers respond only in a request for the `irf` of all variables.")
+        return by_shock(responses)
+
     def _asked(self, part: str) -> Any:
         if self.raw.get(part) is None:
             raise AttributeError(f"The request did not ask for it: pass {part}={{}} to solve().")
         return self.raw[part]
 
 
-def _by_shock(responses: Mapping[str, Mapping[str, Sequence[float | None]]]) -> dict[str, Table]:
-    return {shock: from_series(series) for shock, series in responses.items()}
+class Paths(Drawn):
+    """Each table is periods by variables. Row 0 is the first simulated period."""
 
+    _operation = "perfect-foresight"
 
-class Paths(Result):
     @property
     def paths(self) -> Table:
-        """Periods by variables. Row 0 is the first simulated period."""
         return from_series(self.raw["paths"])
+
+    @property
+    def binding(self) -> dict[str, NDArray[np.bool_]]:
+        """For each variable in a complementarity condition, whether it is at its bound in each period."""
+        return flags(self.raw.get("binding") or {})
+
+    @property
+    def unconstrained_paths(self) -> Table:
+        return from_series(self._part("unconstrained_paths", "a bound, and a solution without it"))
+
+    @property
+    def multipliers(self) -> Table:
+        return from_series(self._part("multipliers", "a model under commitment"))
 
 
 class Calibration(SteadyState):

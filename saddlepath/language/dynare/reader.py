@@ -21,16 +21,19 @@ from saddlepath.errors import (
 )
 from saddlepath.language.dynare.declarations import STRUCTURAL, Declarations, check_linear
 from saddlepath.language.dynare.levels import ClosedForm
+from saddlepath.language.dynare.policy import DISCOUNT, read_policy
 from saddlepath.language.dynare.script import Script
 from saddlepath.language.equations import Scope, check_complete
 from saddlepath.language.files import STEADY_STATE_FILE, ModelFiles
+from saddlepath.language.json_model import under_constraints
 from saddlepath.language.macro.processor import Expansion
 from saddlepath.language.matlab.flow import ControlFlow
 from saddlepath.language.matlab.workspace import Overrides, Workspace
-from saddlepath.language.statements import OPTIMAL_POLICY, Statement, split
-from saddlepath.model.description import Description, std_name
+from saddlepath.language.statements import Statement, split
+from saddlepath.model.description import Description, Policy, std_name
 from saddlepath.model.graph import Graph, Unknown
 from saddlepath.model.transforms.notation import standard_form
+from saddlepath.model.transforms.planner import with_planner
 
 _MOST_READINGS = 10
 _FIRST_LINE_OPTIONS = re.compile(r"\s*//\s*--\+\s*options:([^\n]*)\+--")
@@ -54,6 +57,7 @@ class _File(NamedTuple):
     fault: InvalidModel | None  # what ended the splitting early
     steady_state_files: Sequence[str]
     switches: Sequence[str]  # the options on its first line
+    constraints: Mapping[str, Any] | None  # a request's, which replace its own
 
 
 def read_mod(
@@ -98,7 +102,8 @@ def _split_file(source: Mapping[str, Any], limits: Limits) -> _File:
         raise Unsupported(detail, hint="Remove those equations from the file.", place=Place(1))
     expansion = Expansion(source["mod"], includes, source.get("defines") or {}, limits, switches, files)
     unrun = [*(name for name in includes if name.endswith(STEADY_STATE_FILE)), *files.steady_state_files()]
-    return _File(expansion, *split(expansion.text, expansion.locate, limits), unrun, switches)
+    statements, fault = split(expansion.text, expansion.locate, limits)
+    return _File(expansion, statements, fault, unrun, switches, source.get("constraints"))
 
 
 class Reading:
@@ -113,8 +118,10 @@ class Reading:
         for switch in file.switches:
             if switch != "nostrict" and not switch.startswith("-D"):
                 space.skipped[f"the option {switch[:40]}"] = Place(1)
-        self._read_declarations()
-        self._model = standard_form(self._declarations.description())
+        policy = self._read_declarations()
+        written = replace(self._declarations.description(), policy=policy)
+        self._written = standard_form(under_constraints(written, scope, file.constraints))
+        self._model = with_planner(self._written)
         strict = "nostrict" not in file.switches
         self.script = Script(space, self._closed_form, file.statements, self._model, strict=strict)
         self._deviations: dict[str, dict[int, int]] = {}  # by shock, the site of each of its deviations
@@ -130,7 +137,7 @@ class Reading:
         return description
 
     def check_model_block(self) -> None:
-        model = self._model
+        model = self._written
         if self._declarations.start == NOWHERE:
             hint, place = "Put the equations between 'model;' and 'end;'.", self.space.locate(0)
             raise self.file.fault or InvalidModel("The file has no model block.", hint=hint, place=place)
@@ -141,7 +148,7 @@ class Reading:
         try:
             check_complete(self._model, self.space.scope.limits)
         except InvalidModel as error:
-            error.place = self._declarations.start
+            error.place = self._declarations.start if error.place == NOWHERE else error.place
             raise
 
     def description(self, last: Statement | None = None, *, dynamic: bool = True) -> Description:
@@ -150,10 +157,15 @@ class Reading:
         Unless it is to be `dynamic`, options and tags that bear only on the dynamics are not refused.
         """
         space, script, commands = self.space, self.script, self.script.commands
+        # Dynare's perfect-foresight solver heeds complementarities only when it is told to.
+        lmmcp = bool(commands.get("lmmcp.status") or commands.get("solve_algo") in (10, 11))
         notices = []
         if dynamic:
             commands.check_supported()
-            notices += self._complementarity_notices()
+            notices += [] if lmmcp else _idle_complementarities(self._model)
+            if script.occbin.surprises and not script.occbin.constraints:
+                message = "shocks(surprise) has no effect without constraints for OccBin."
+                notices.append(Notice("without_effect", message))
         closed_form = self._closed_form.apply()
         files = self.file.steady_state_files
         unrun = [*space.unrun_statements, *(Unknown(f"'{name}' is not run", NOWHERE) for name in files)]
@@ -178,6 +190,9 @@ class Reading:
             threshold=commands.get("qz_criterium"),
             experiment=script.experiment,
             command=script.command,
+            simple_rule=script.rules.rule,
+            occbin=script.occbin,
+            lmmcp=lmmcp,
             guards=list(space.guards.items()),
             unrun_statements=list(dict.fromkeys(unrun)),
             notices=[*space.notices, *notices],
@@ -187,33 +202,22 @@ class Reading:
         node, sites = self.space.covariance.deviation(shock), self._deviations.setdefault(shock, {})
         return self.space.mark(std_name(shock), node, sites.setdefault(node, len(sites)))
 
-    def _read_declarations(self) -> None:
+    def _read_declarations(self) -> Policy | None:
         space = self.space
         dynare = [statement for statement in self.file.statements if statement.kind == "dynare"]
         for statement in dynare:
             space.enter(statement.tokens[0])
-            if statement.word in OPTIMAL_POLICY:
-                raise space.refusal(statement.word)
             if statement.word in STRUCTURAL:
                 self._declarations.read(statement.word, space.cursor(statement))
                 space.skip_options(statement.word, self._declarations.unapplied)
                 for what, token in self._declarations.remarks:
                     space.enter(token)
                     space.skip(what)
+        policy = read_policy(space, dynare)
         for statement in dynare:
             if statement.word == "steady_state_model":
-                self._closed_form.read(space.cursor(statement))
-
-    def _complementarity_notices(self) -> list[Notice]:
-        """Dynare's perfect-foresight solver heeds mcp tags only when it is told to."""
-        refusal, commands = self._declarations.complementarity, self.script.commands
-        if not refusal:
-            return []
-        heeded = commands.get("lmmcp.status") or commands.get("solve_algo") in (10, 11)
-        if heeded or self.script.experiment.periods is None:
-            raise refusal
-        message = f"The mcp tag on line {refusal.place.line} has no effect without the option 'lmmcp'."
-        return [Notice("mcp_not_applied", message)]
+                self._closed_form.read(space.cursor(statement), policy.instruments if policy else ())
+        return policy and replace(policy, conditional=self._closed_form.conditional)
 
     def _parameters(self, unrun: Sequence[Unknown]) -> dict[str, int]:
         """A nonlinear model without initval or a closed form may rely on a MATLAB file for parameters."""
@@ -224,7 +228,10 @@ class Reading:
             if name in space.parameters:
                 return space.parameters[name]
             cause = unrun[-1] if unrun else space.never_set(name)
-            if relies_on_file and not unrun:
+            if name == DISCOUNT and not unrun:
+                reason = "the planner's command, which sets the discount, comes after the first run"
+                cause = Unknown(reason, cause.place, skipped=False)
+            elif relies_on_file and not unrun:
                 reason = (
                     f"the file never sets '{name}', and a {STEADY_STATE_FILE} file that may do so is not run"
                 )
@@ -232,6 +239,13 @@ class Reading:
             return space.parameter(name, cause)
 
         return {name: value(name) for name in space.scope.names("parameter")}
+
+
+def _idle_complementarities(model: Description) -> list[Notice]:
+    if not model.complementarities:
+        return []
+    what, line = "bound" if model.policy else "mcp tag", model.complementarities[0].place.line
+    return [Notice("mcp_not_applied", f"The {what} on line {line} has no effect without the option 'lmmcp'.")]
 
 
 def _shadowed_parameters(space: Workspace) -> Iterator[Notice]:

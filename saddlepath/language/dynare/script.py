@@ -1,4 +1,4 @@
-"""Runs a file's statements in order, and notices its first stoch_simul or perfect-foresight run."""
+"""Runs a file's statements in order, and notices its first run."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -8,6 +8,7 @@ from saddlepath.language.dynare.declarations import STRUCTURAL
 from saddlepath.language.dynare.estimation import Estimation
 from saddlepath.language.dynare.levels import ClosedForm, Levels
 from saddlepath.language.dynare.native import MatlabStatements
+from saddlepath.language.dynare.policy import PLANNER_PARTS, RuleStatements, set_discount
 from saddlepath.language.dynare.shocks import PlannedPaths, Shocks
 from saddlepath.language.dynare.syntax import check_kind, read_assignment
 from saddlepath.language.matlab.evaluator import dynare_evaluator
@@ -15,6 +16,7 @@ from saddlepath.language.matlab.flow import undecided
 from saddlepath.language.matlab.workspace import Workspace
 from saddlepath.language.statements import (
     ESTIMATORS,
+    OPTIMAL_POLICY,
     REFUSED,
     RUNS,
     SKIPPED_BLOCKS,
@@ -22,7 +24,7 @@ from saddlepath.language.statements import (
     Statement,
 )
 from saddlepath.language.tokens import Cursor
-from saddlepath.model.description import Command, Description, Experiment
+from saddlepath.model.description import Command, Description, Experiment, OccBin, PlannedShock
 
 
 class Script:
@@ -37,7 +39,9 @@ class Script:
     ) -> None:
         self._space, self._closed_form, self._curved = space, closed_form, bool(model.curved)
         self.levels, self.commands = Levels(space, closed_form, strict), Commands(space)
-        self._shocks, self.estimation = Shocks(space), Estimation(space)
+        self.rules, self._shocks = RuleStatements(space), Shocks(space)
+        self.estimation, self._model = Estimation(space, self.rules), model
+        self._surprises: list[PlannedShock] | None = None  # as the last occbin_setup found them
         self._paths = PlannedPaths(space, model)
         self._matlab = MatlabStatements(space, closed_form, self._paths)
         self._evaluator = dynare_evaluator(space)
@@ -55,7 +59,15 @@ class Script:
             "mshocks": lambda cursor: self._shocks.block("mshocks", cursor),
             "sigma_e": self._shocks.triangle,
             "estimated_params": self.estimation.estimated_params,
-            "osr_params": self.estimation.osr_params,
+            "osr_params": self.rules.parameters,
+            "osr_params_bounds": self.rules.bounds,
+            "optim_weights": self.rules.weights,
+            "osr": self._osr,
+            "ramsey_model": self.commands.read,
+            "ramsey_policy": self._stoch_simul,
+            "discretionary_policy": self._stoch_simul,
+            "occbin_setup": self._occbin_setup,
+            "occbin_solver": self._occbin_solver,
             "steady": self._steady,
             "check": self._check,
             "resid": self._check,
@@ -69,6 +81,12 @@ class Script:
     @property
     def experiment(self) -> Experiment:
         return self._paths.experiment or self._so_far()
+
+    @property
+    def occbin(self) -> OccBin:
+        surprises = self._shocks.surprises if self._surprises is None else self._surprises
+        own = self._model.occbin
+        return OccBin(own.constraints, own.versions, surprises, *self.commands.occbin_options())
 
     def _so_far(self) -> Experiment:
         return Experiment([*self.levels.stages], self.levels.history, [*self._shocks.planned])
@@ -86,7 +104,7 @@ class Script:
             )
         elif word in SKIPPED_BLOCKS or word in SKIPPED_COMMANDS:
             space.skip(word)
-        elif word not in STRUCTURAL and word != "steady_state_model":
+        elif word not in STRUCTURAL and word not in ("steady_state_model", *PLANNER_PARTS):
             if space.uncertain:
                 raise undecided(space.uncertain, word)
             self._dynare(statement)
@@ -98,11 +116,13 @@ class Script:
             raise space.refusal(word)
         if self._paths.experiment and word in ("initval", "endval", "histval", "shocks", "mshocks"):
             self._too_late.setdefault(word, space.place.line)
+        if word in OPTIMAL_POLICY:
+            set_discount(space, space.cursor(statement))
         if word in self._handlers:
             self._handlers[word](space.cursor(statement))
         elif word not in ESTIMATORS:
             space.unrun_statements.append(space.failure(f"'{word}' is not run"))
-        elif word == "osr" or not self.ends_first_reading(statement):
+        elif not self.ends_first_reading(statement):
             self.estimation.run(word)
         else:
             space.skip(word)
@@ -132,6 +152,23 @@ class Script:
 
     def _stoch_simul(self, cursor: Cursor) -> None:
         self.command = self.commands.stoch_simul(cursor, self._curved)
+
+    def _osr(self, cursor: Cursor) -> None:
+        """The model keeps the coefficients from which the search would start."""
+        self.command = self.commands.stoch_simul(cursor, self._curved)
+        if not self.rules.rule.parameters:
+            self._space.skip("osr without osr_params")
+        self.rules.rule = replace(self.rules.rule, place=self._space.place)
+
+    def _occbin_setup(self, cursor: Cursor) -> None:
+        self.commands.read(cursor)
+        self._surprises = self._shocks.surprises
+
+    def _occbin_solver(self, cursor: Cursor) -> None:
+        self.commands.read(cursor)
+        if self._surprises is not None and self._surprises != self._shocks.surprises:
+            message = "A shocks(surprise) block comes after occbin_setup, so, as in Dynare, it has no effect."
+            self._space.warn("without_effect", message)
 
     def _solver(self, cursor: Cursor) -> None:
         self.commands.read(cursor)

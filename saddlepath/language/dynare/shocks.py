@@ -29,12 +29,16 @@ class Shocks:
     def __init__(self, space: Workspace) -> None:
         self._space, self._evaluator = space, dynare_evaluator(space)
         self.planned: list[PlannedShock] = []
+        self.surprises: list[PlannedShock] = []
 
     def block(self, word: str, cursor: Cursor) -> None:
         space = self._space
         options = header(cursor)
-        for name in options.keys() - {"overwrite"}:
+        for name in options.keys() - {"overwrite", "surprise" if word == "shocks" else ""}:
             raise space.refusal(f"{word}({name})", "extended_path")
+        if "surprise" in options:
+            self.surprises = [*(() if "overwrite" in options else self.surprises), *self._surprises(cursor)]
+            return
         if "overwrite" in options:
             self.planned = []
             if word == "shocks":
@@ -55,6 +59,20 @@ class Shocks:
             if one == other:
                 raise cursor.error(f"'{one}' cannot be correlated with itself.", cursor.tokens[0])
             covariance.set_correlation(one, other, value)
+
+    def _surprises(self, cursor: Cursor) -> Iterator[PlannedShock]:
+        for _ in entries_of(cursor):
+            self._space.enter(first := cursor.token)
+            if not cursor.keyword("var"):
+                raise cursor.unexpected("'var'")
+            name = check_kind(cursor, self._space.scope, cursor.name(), ["shock"])
+            cursor.end_statement()
+            if not cursor.keyword("periods"):
+                raise cursor.unexpected("'periods'")
+            for shock in self._path(cursor, name, multiplies=False):
+                if shock.first < 1:
+                    raise cursor.error("The periods of surprises count up from 1.", first)
+                yield shock
 
     def triangle(self, cursor: Cursor) -> None:
         """`Sigma_e = [...]`, the upper or lower triangle of the covariance matrix."""
@@ -87,7 +105,8 @@ class Shocks:
             deviation = self._evaluator.number(last_expression(cursor))
             self._covariance_of(cursor, first).set_deviation(first.text, deviation)
         elif cursor.keyword("periods"):
-            self._path(cursor, check_kind(cursor, self._space.scope, first, EXOGENOUS), multiplies)
+            name = check_kind(cursor, self._space.scope, first, EXOGENOUS)
+            self.planned += self._path(cursor, name, multiplies)
         else:
             raise cursor.unexpected("'stderr' or 'periods'")
 
@@ -109,7 +128,7 @@ class Shocks:
         check_kind(cursor, space.scope, token, ["shock"])
         return space.covariance
 
-    def _path(self, cursor: Cursor, name: str, multiplies: bool) -> None:
+    def _path(self, cursor: Cursor, name: str, multiplies: bool) -> Iterator[PlannedShock]:
         spans: list[tuple[int, int]] = []
         trees = []
         while cursor.token.kind == "number" or not spans:
@@ -137,7 +156,7 @@ class Shocks:
             if len(values) not in (1, last - first + 1):
                 detail = f"Periods {first} to {last} of '{name}' are given {len(values)} values."
                 raise cursor.error(detail, tree.token)
-            self.planned.append(PlannedShock(name, first, last, values, multiplies))
+            yield PlannedShock(name, first, last, values, multiplies)
 
 
 def _value(cursor: Cursor) -> Tree:
@@ -179,15 +198,22 @@ class PlannedPaths:
             return False
         shocks, start = [*experiment.shocks], {**experiment.start}
         for name, period, node in cells:
-            if period > periods and self._space.scope.kinds[name] == "variable":
+            is_shock = self._space.scope.kinds.get(name) == "shock"
+            if period > periods and not is_shock:
                 return False
             # Dynare reads no shock after the last period, and variables between the ends are only guesses.
-            if self._space.scope.kinds[name] == "shock" and period <= periods:
+            if is_shock and period <= periods:
                 shocks.append(PlannedShock(name, period, period, [node], multiplies=False))
             elif period == 0:
                 start[name] = node
         self.experiment = replace(experiment, shocks=shocks, start=start)
         return True
+
+    def _has_dynares_rows(self) -> bool:
+        """Whether a planner's multipliers are the only variables that Dynare would add."""
+        model, shocks = self._model, set(self._model.shocks)
+        short = all(abs(lead) <= (name not in shocks) for name, lead in model.payloads("variable"))
+        return short and 0 < model.hidden == len(model.multipliers)
 
     def _cells(
         self, left: Sequence[Token], right: Sequence[Token], periods: int
@@ -199,13 +225,15 @@ class PlannedPaths:
             raise NotRun("a row and a column are needed")
         exogenous = target.token.text == SIMULATED[0]
         names = space.scope.names("shock" if exogenous else "variable")
+        if whole := not exogenous and self._has_dynares_rows():
+            names = list(self._model.variables)
         blank = evaluator.matrices.filled(self._lag + periods + self._lead, len(names), _UNTOUCHED)
         blank = blank if exogenous else blank.T
         value = evaluator.run(parse(space, right))
         with sizes_checked:
             written = matrix(evaluator.matrices.put(blank, evaluator.subscripts(blank, subscripts), value))
         # The rows of oo_.endo_simul go on with Dynare's own variables, which `:` and `end` would reach.
-        if written.shape != blank.shape or not (exogenous or _is_explicit(left)):
+        if written.shape != blank.shape or not (exogenous or whole or _is_explicit(left)):
             raise NotRun("the entries are not all known")
         written = written if exogenous else written.T
         for row, column in np.argwhere(written != _UNTOUCHED).tolist():

@@ -3,10 +3,13 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from itertools import groupby
+from operator import itemgetter
 
-from saddlepath.errors import counted
+from saddlepath.errors import counted, listing
 from saddlepath.render.round_tables import band_edges
 from service.cli.reports.layout import Json, abridged, by_period, say_draws, widest_band, with_bands
+from service.cli.reports.policy import report_planner
 from service.cli.terminal import Cell, heading, number, say, table
 
 _HIGHER_TERMS = {
@@ -30,6 +33,9 @@ def _steady_state(result: Json) -> None:
         columns = {"deterministic": levels, "stochastic": at_risk} if at_risk else {"": levels}
         rows = ([name, *(each[name] for each in columns.values()), labels.get(name, "")] for name in levels)
         table(["", *columns, ""], rows)
+    if multipliers := result.get("multipliers"):
+        heading("THE PLANNER'S MULTIPLIERS", "in the steady state")
+        table(["", ""], multipliers["steady_state"].items())
 
 
 def roots(determinacy: Json) -> None:
@@ -49,7 +55,8 @@ def roots(determinacy: Json) -> None:
 
 def report_solution(result: Json, series: bool) -> None:
     _steady_state(result)
-    roots(result["determinacy"])
+    if result["method"] != "discretion":  # there no count of roots applies
+        roots(result["determinacy"])
     if linearization := result.get("linearization"):
         heading("LINEARISED EQUATIONS")
         table(["", ""], enumerate(linearization["equations"], 1))
@@ -73,6 +80,8 @@ def report_solution(result: Json, series: bool) -> None:
     # Where no shock has a variance, a warning says so, and the tables would be empty.
     if moments and any(std != 0 for std in moments["std"].values()):
         _moments(moments, units["moments"])
+    if policy := result.get("policy"):
+        report_planner(policy)
     if posterior := result.get("posterior"):
         _solved_over_draws(posterior, units["irf"] if series and result.get("irf") else None)
     for shock, responses in (result.get("irf") or {}).items() if series and not posterior else ():
@@ -165,13 +174,38 @@ def _square(rows: Json, decimals: int) -> None:
 
 def report_paths(result: Json, series: bool) -> None:
     heading("PERFECT-FORESIGHT PATHS", result["units"])
-    if series:
-        by_period(result["paths"])
-    else:
-        table(
-            ["", "first period", "last period"], ([name, p[0], p[-1]] for name, p in result["paths"].items())
-        )
+    _paths(result["paths"], series)
+    if multipliers := result.get("multipliers"):
+        heading("THE PLANNER'S MULTIPLIERS")
+        _paths(multipliers, series)
+    _binding(result.get("binding") or {}, "is at its bound")
     say(f"Method: {result['method']}. Largest residual: {result['residual']:.1e}.")
+
+
+def report_occbin(result: Json, series: bool) -> None:
+    heading("PATHS UNDER THE CONSTRAINTS", "levels")
+    _paths(result["paths"], series)
+    _binding(result["binding"], "binds")
+    say(f"Largest residual: {result['residual']:.1e}.")
+
+
+def _paths(paths: Json, series: bool) -> None:
+    if series:
+        by_period(paths)
+    else:
+        table(["", "first period", "last period"], ([name, p[0], p[-1]] for name, p in paths.items()))
+
+
+def _binding(binding: Json, verb: str) -> None:
+    if binding:
+        say("")
+    for name, flags in binding.items():
+        runs = (
+            [period for period, _ in run] for binds, run in groupby(enumerate(flags), itemgetter(1)) if binds
+        )
+        spells = listing((f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs), 12)
+        when = f"period{'s' * (sum(flags) > 1)} {spells}" if spells else "no period"
+        say(f"{name} {verb} in {when}.")
 
 
 def report_calibration(result: Json) -> None:
