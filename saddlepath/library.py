@@ -14,9 +14,8 @@ import orjson
 from saddlepath.arguments import checked_argument, checked_request, unused_indexes
 from saddlepath.encoding import encode
 from saddlepath.errors import InvalidModel, InvalidRequest, Notice, Place, SaddlepathError, listing, warn
+from saddlepath.higher_order.dynamics import Dynamics
 from saddlepath.higher_order.labelled import higher_part
-from saddlepath.higher_order.moments import pruned_moments
-from saddlepath.higher_order.paths import generalised_responses, pruned_simulation
 from saddlepath.higher_order.solver import HigherOrder
 from saddlepath.language import json_model
 from saddlepath.language.on_disk import ModOnDisk
@@ -41,9 +40,8 @@ from saddlepath.results import (
 )
 from saddlepath.results.solving import HigherTerms
 from saddlepath.solving import Solved
-from saddlepath.statespace.moments import Moments, moments
-from saddlepath.statespace.simulation import Start, impulse_responses, simulate, start_of
-from saddlepath.statespace.system import state_space
+from saddlepath.statespace.moments import Moments
+from saddlepath.statespace.simulation import Start, start_of
 from saddlepath.steady.finder import SteadyOptions
 
 _APPLIED_FIELDS = ("model", "parameters", "log_linear", "steady_state", "from_scratch")
@@ -72,10 +70,7 @@ class SolvedModel(Solved, HigherTerms):
         """
         start = checked_argument("irf.start", start)
         with one_blas_thread():
-            if self._higher:
-                found = generalised_responses(self._higher, periods, size, start=start)
-            else:
-                found = impulse_responses(state_space(self.solution, self.covariance), periods, size)
+            found = Dynamics(self, self._higher).impulse_responses(periods, size, start=start)
         warn(found.notices)
         return {
             shock: dict(zip(found.variables, paths, strict=True))
@@ -84,10 +79,7 @@ class SolvedModel(Solved, HigherTerms):
 
     def moments(self, lags: int = 5, hp_filter: float | None = None) -> Moments:
         with one_blas_thread():
-            if self._higher:
-                found = pruned_moments(self._higher, lags, hp_filter)
-            else:
-                found = moments(state_space(self.solution, self.covariance), lags, hp_filter)
+            found = Dynamics(self, self._higher).moments(lags, hp_filter)
         warn(found.notices)
         return found
 
@@ -96,11 +88,7 @@ class SolvedModel(Solved, HigherTerms):
         if isinstance(self._start, SaddlepathError):
             raise self._start
         with one_blas_thread():
-            if self._higher:
-                found = pruned_simulation(self._higher, periods, seed, start=self._start.states)
-            else:
-                linear = state_space(self.solution, self.covariance)
-                found = simulate(linear, periods, seed, start=self._start.states)
+            found = Dynamics(self, self._higher).simulate(periods, seed, start=self._start.states)
         warn(self._start.notices)
         return dict(zip(found.variables, found.paths, strict=True))
 

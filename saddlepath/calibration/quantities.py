@@ -8,9 +8,9 @@ import numpy as np
 from saddlepath.calibration.likelihood import ReadTable, likelihood_of, unused_data
 from saddlepath.errors import InvalidRequest, Notice, Place, SaddlepathError, listing, positions
 from saddlepath.estimation.posterior import Likelihood
+from saddlepath.higher_order.dynamics import Dynamics
 from saddlepath.higher_order.labelled import risk_correction
-from saddlepath.higher_order.moments import means, pruned_autocovariances
-from saddlepath.higher_order.paths import generalised_responses
+from saddlepath.higher_order.moments import means
 from saddlepath.higher_order.solver import HigherOrder, check_order, solve_higher
 from saddlepath.language.equations import Scope
 from saddlepath.language.json_model import read_expression
@@ -20,9 +20,6 @@ from saddlepath.model.model import Model, Setting
 from saddlepath.model.symbolic import of_constant_values
 from saddlepath.numerics import Array
 from saddlepath.solving import Solved, solve_model
-from saddlepath.statespace.moments import autocovariances
-from saddlepath.statespace.simulation import impulse_responses
-from saddlepath.statespace.system import StateSpace, state_space
 from saddlepath.steady.finder import SteadyState
 
 _KINDS = (
@@ -118,14 +115,9 @@ class Quantities:
         if higher:
             self._fill_risk(values, higher)
         if solved is not None and (self._moments or self._responses):
-            system, higher = (
-                state_space(solved.solution, solved.covariance),
-                higher if self._order > 1 else None,
-            )
-            self.last_notices = [
-                n for group in self._moments.values() for n in group.fill(values, system, higher)
-            ]
-            self._fill_responses(values, system, higher)
+            dynamics = Dynamics(solved, higher if self._order > 1 else None)
+            self.last_notices = [n for group in self._moments.values() for n in group.fill(values, dynamics)]
+            self._fill_responses(values, dynamics)
         values[np.isinf(values)] = np.nan
         return values
 
@@ -169,13 +161,12 @@ class Quantities:
         if rows := self._of_risk["risk_correction"]:
             values[list(rows)] = np.array([*risk_correction(higher).values()])[list(rows.values())]
 
-    def _fill_responses(self, values: Array, system: StateSpace, higher: HigherOrder | None) -> None:
+    def _fill_responses(self, values: Array, dynamics: Dynamics) -> None:
         for size, wanted in self._responses.items():
             variables = list(dict.fromkeys(variable for _, variable, _, _ in wanted))
             shocks = list(dict.fromkeys(shock for _, _, shock, _ in wanted))
             periods = 1 + max(period for *_, period in wanted)
-            asked = periods, size, shocks, variables
-            found = generalised_responses(higher, *asked) if higher else impulse_responses(system, *asked)
+            found = dynamics.impulse_responses(periods, size, shocks, variables)
             for index, variable, shock, period in wanted:
                 values[index] = found.values[
                     found.shocks.index(shock), found.variables.index(variable), period
@@ -195,18 +186,11 @@ class _Moments:
         self._wanted.append((index, kind, a, b, abs(lag)))
         self._lags = max(self._lags, abs(lag))
 
-    def fill(self, values: Array, system: StateSpace, higher: HigherOrder | None) -> Sequence[Notice]:
-        asked, notices = (self._lags, list(self._rows), self._smoothing), []
-        if not higher:
-            covariances = autocovariances(system, *asked)
-        else:
-            covariances, simulated, said = pruned_autocovariances(higher, *asked)
-            message = (
-                f"At some or all points, the second moments of {listing(simulated)} come from a simulation."
-            )
-            # The figures in the warning would differ from point to point.
-            notices = [Notice(n.code, message) if n.code == "simulated_moments" else n for n in said]
-        std, units = np.sqrt(covariances[0].diagonal()), system.units_of(list(self._rows))
+    def fill(self, values: Array, dynamics: Dynamics) -> Sequence[Notice]:
+        covariances, simulated, notices = dynamics.autocovariances(
+            self._lags, list(self._rows), self._smoothing
+        )
+        std, units = np.sqrt(covariances[0].diagonal()), dynamics.linear.units_of(list(self._rows))
         for index, kind, a, b, lag in self._wanted:
             if kind == "std":
                 values[index] = std[a] * units[a]
@@ -214,7 +198,9 @@ class _Moments:
                 values[index] = covariances[lag, a, b] * units[a] * units[b]
             elif std[a] * std[b] > 0:
                 values[index] = covariances[lag, a, b] / (std[a] * std[b])
-        return notices
+        # The figures in this warning would differ from point to point.
+        message = f"At some or all points, the second moments of {listing(simulated)} come from a simulation."
+        return [Notice(n.code, message) if n.code == "simulated_moments" else n for n in notices]
 
 
 def fixed_parameters(

@@ -5,7 +5,6 @@ from saddlepath.errors import DEFAULT_LIMITS
 from saddlepath.language.reader import read_model
 from saddlepath.model.transforms.leads_and_lags import canonical_form
 from tests.contract.calls import EXAMPLES
-from tests.manual import EXAMPLES
 from tests.saddlepath.forecasting.asking import ask, warnings
 from tests.saddlepath.policy.planners import (
     BETA,
