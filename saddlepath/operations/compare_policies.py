@@ -8,6 +8,7 @@ from saddlepath.operations import Operation, Result, Work, labels_and_warnings
 from saddlepath.operations.optimal_rule import FIELDS, Reporter
 from saddlepath.policy.comparison import compare
 from saddlepath.policy.rules import free_of, loss_of
+from saddlepath.policy.rules_file import for_rule
 from saddlepath.render.policy_tables import loss_table, policy_sheets
 
 if TYPE_CHECKING:
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def compare_policies(work: Work) -> Result:
-    model = work.model()
+    model = for_rule(work.model(), work.request)
     free = free_of(model.description, work.request)
     loss, notices = loss_of(model, work.request, free)
     reporter, weights = Reporter(work, loss, 4), loss.weights

@@ -9,6 +9,7 @@ from saddlepath.errors import Notice, select
 from saddlepath.operations import Checked, Operation, Result, Work, labels_and_warnings, with_nulls
 from saddlepath.policy import rules
 from saddlepath.policy.comparison import instruments_of, rows_holding
+from saddlepath.policy.rules_file import for_rule
 from saddlepath.policy.rules_loss import RuleLoss
 from saddlepath.render.policy_tables import Policies, loss_table, policy_sheets
 from saddlepath.statespace.simulation import impulse_responses
@@ -68,7 +69,7 @@ class Reporter:
 
 
 def optimal_rule(work: Work) -> Result:
-    model = work.model()
+    model = for_rule(work.model(), work.request)
     free = rules.free_of(model.description, work.request)
     loss, notices = rules.loss_of(model, work.request, free)
     reporter, rows = Reporter(work, loss, 2), rows_holding(model.description, free)

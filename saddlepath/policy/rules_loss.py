@@ -80,7 +80,7 @@ def read_weights(
     ]:
         raise InvalidModel(f"optim_weights has no finite weight for {listing(unknown)}.")
     if not (pairs := {pair: weight for pair, weight in pairs.items() if weight}):
-        hint = 'Give "weights", such as {"pi": 1, "y": 0.5}, or an optim_weights block before the first run.'
+        hint = 'Give "weights", such as {"pi": 1, "y": 0.5}, or an optim_weights block before osr.'
         raise InvalidRequest("The loss has no weight other than zero.", hint=hint, place=place)
     names = [name for name in description.declared if any(name in pair for pair in pairs)]
     matrix = np.zeros((len(names), len(names)))

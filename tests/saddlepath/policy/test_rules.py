@@ -69,6 +69,15 @@ def test_a_files_osr_has_dynares_answer_and_a_plain_solve_says_that_it_is_not_op
     np.testing.assert_allclose(best.irf["e_u"]["i"], solved.irf(20)["e_u"]["i"])
 
 
+def test_an_osr_after_the_first_run_has_the_values_in_force_there(load):
+    between = "stoch_simul(order=1);\nkappa = 0.1;\nf_pie = 2;\noptim_weights;"
+    best = load(
+        TAYLOR.replace("kappa = 0.1", "kappa = 0.3").replace("optim_weights;", between)
+    ).optimal_rule()
+    assert best.loss == pytest.approx(0.20182035, abs=1e-8) and best.raw["start"]["parameters"]["f_pie"] == 2
+    assert codes(best) == {"later_values"}
+
+
 def test_a_covariance_counts_once(load):
     best = load(COST_PUSH).optimal_rule(
         free={"f_pie": {"lower": 2, "upper": 3}}, weights=WEIGHTS | {"x pie": 0.1}
