@@ -4,6 +4,7 @@ import contextlib
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from saddlepath.arguments import checked_argument, checked_request, unused_index
 from saddlepath.encoding import encode
 from saddlepath.errors import InvalidModel, InvalidRequest, Notice, Place, SaddlepathError, listing, warn
 from saddlepath.higher_order.dynamics import Dynamics
+from saddlepath.higher_order.euler_errors import approximation_notices
 from saddlepath.higher_order.labelled import higher_part
 from saddlepath.higher_order.solver import HigherOrder
 from saddlepath.language import json_model
@@ -71,7 +73,7 @@ class SolvedModel(Solved, HigherTerms):
         start = checked_argument("irf.start", start)
         with one_blas_thread():
             found = Dynamics(self, self._higher).impulse_responses(periods, size, start=start)
-        warn(found.notices)
+        warn([*found.notices, *self._about_accuracy])
         return {
             shock: dict(zip(found.variables, paths, strict=True))
             for shock, paths in zip(found.shocks, found.values, strict=True)
@@ -80,7 +82,7 @@ class SolvedModel(Solved, HigherTerms):
     def moments(self, lags: int = 5, hp_filter: float | None = None) -> Moments:
         with one_blas_thread():
             found = Dynamics(self, self._higher).moments(lags, hp_filter)
-        warn(found.notices)
+        warn([*found.notices, *self._about_accuracy])
         return found
 
     def simulate(self, periods: int = 200, seed: int = 0) -> dict[str, Array]:
@@ -89,16 +91,30 @@ class SolvedModel(Solved, HigherTerms):
             raise self._start
         with one_blas_thread():
             found = Dynamics(self, self._higher).simulate(periods, seed, start=self._start.states)
-        warn(self._start.notices)
+        warn([*self._start.notices, *self._about_accuracy])
         return dict(zip(found.variables, found.paths, strict=True))
 
     def _higher_part(self, name: str) -> Any:
         if not self._higher:
             return None
         with one_blas_thread():
-            part, notices = higher_part(self._higher, name)
+            part, notices = self._euler_errors if name == "euler_errors" else higher_part(self._higher, name)
         warn(notices, depth=3)
         return part
+
+    @cached_property
+    def _euler_errors(self) -> tuple[Any, list[Notice]]:
+        with one_blas_thread():
+            return higher_part(self._higher, "euler_errors") if self._higher else (None, [])
+
+    @cached_property
+    def _about_accuracy(self) -> Sequence[Notice]:
+        with one_blas_thread():
+            return approximation_notices(self._higher) if self._higher else ()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy has no compiled equations, so it takes along all that needs them."""
+        return vars(self) | {"_euler_errors": self._euler_errors, "_about_accuracy": self._about_accuracy}
 
 
 @dataclass(frozen=True)

@@ -77,6 +77,7 @@ class Problem(BaseModel):
     column: int | None = Field(None, description="Counted from 1.")
     equation: int | None = Field(None, description="Counted from 1.")
     limit: str | None = Field(None, description="The setting that was exceeded.")
+    needed_mb: int | None = Field(None, description="The memory that a refused order would need.")
     determinacy: Determinacy | None = Field(None, description="Present when there is no unique solution.")
 
 

@@ -9,6 +9,7 @@ from saddlepath.calibration.likelihood import ReadTable, likelihood_of, unused_d
 from saddlepath.errors import InvalidRequest, Notice, Place, SaddlepathError, listing, positions
 from saddlepath.estimation.posterior import Likelihood
 from saddlepath.higher_order.dynamics import Dynamics
+from saddlepath.higher_order.euler_errors import approximation_notices
 from saddlepath.higher_order.labelled import risk_correction
 from saddlepath.higher_order.moments import means
 from saddlepath.higher_order.solver import HigherOrder, check_order, solve_higher
@@ -114,9 +115,10 @@ class Quantities:
         )
         if higher:
             self._fill_risk(values, higher)
+        self.last_notices = list(approximation_notices(higher)) if higher else []
         if solved is not None and (self._moments or self._responses):
             dynamics = Dynamics(solved, higher if self._order > 1 else None)
-            self.last_notices = [n for group in self._moments.values() for n in group.fill(values, dynamics)]
+            self.last_notices += [n for group in self._moments.values() for n in group.fill(values, dynamics)]
             self._fill_responses(values, dynamics)
         values[np.isinf(values)] = np.nan
         return values
@@ -159,7 +161,9 @@ class Quantities:
         if rows := self._of_risk["mean"]:
             values[list(rows)] = means(higher, list(rows.values()))
         if rows := self._of_risk["risk_correction"]:
-            values[list(rows)] = np.array([*risk_correction(higher).values()])[list(rows.values())]
+            # In levels, like the steady state to which it is added.
+            levels = np.where(higher.logged, [*higher.solved.steady_state.values()], 1.0)
+            values[list(rows)] = (levels * [*risk_correction(higher).values()])[list(rows.values())]
 
     def _fill_responses(self, values: Array, dynamics: Dynamics) -> None:
         for size, wanted in self._responses.items():
@@ -167,6 +171,7 @@ class Quantities:
             shocks = list(dict.fromkeys(shock for _, _, shock, _ in wanted))
             periods = 1 + max(period for *_, period in wanted)
             found = dynamics.impulse_responses(periods, size, shocks, variables)
+            self.last_notices += [notice for notice in found.notices if notice.code == "nonstationary"]
             for index, variable, shock, period in wanted:
                 values[index] = found.values[
                     found.shocks.index(shock), found.variables.index(variable), period

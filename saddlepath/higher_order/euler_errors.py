@@ -55,13 +55,13 @@ class EulerErrors(NamedTuple):
         }
 
 
-def euler_errors(higher: HigherOrder) -> EulerErrors:
+def euler_errors(higher: HigherOrder, operations: float = _OPERATIONS) -> EulerErrors:
     """Each order follows its own path under the same shocks, and forms expectations by its own rule."""
     description, system = higher.equations.dynamic.description, higher.system
     nonlinear = {*description.curved, *description.kinked}
     rows = [row for row, equation in enumerate(description.equations) if equation in nonlinear]
     labels = [description.equations[row].label for row in rows]
-    nodes, weights, periods = _effort(higher)
+    nodes, weights, periods = _effort(higher, operations)
     with np.errstate(all="ignore"):
         shocks = system.draws(0, _BURN_IN + _PERIODS)
         chosen = np.linspace(_BURN_IN, _BURN_IN + _PERIODS - 1, periods).astype(int)
@@ -75,18 +75,26 @@ def euler_errors(higher: HigherOrder) -> EulerErrors:
             errors.append(weights @ _residuals(higher, v.cumsum(axis=0))[..., rows])
             moves.append(weights @ v[0] ** 2)
         relative = np.abs(np.concatenate(errors, axis=1))
-        relative /= _sizes(higher, np.sqrt(np.concatenate(moves).mean(axis=0)))[rows]
+        sizes = _sizes(higher, np.sqrt(np.concatenate(moves).mean(axis=0)))[rows]
+        # An equation such as y = x^4 has no size but what the first order misses.
+        sizes = np.where(sizes > 0, sizes, relative[0].mean(axis=0))
+        relative /= np.where(sizes > 0, sizes, 1.0)
         relative[~np.isfinite(relative)] = np.nan
         mean, largest = relative.mean(axis=1), relative.max(axis=1)
     return EulerErrors(labels, mean, largest, periods, len(nodes), _notices(labels, mean))
 
 
-def _effort(higher: HigherOrder) -> tuple[Array, Array, int]:
+def approximation_notices(higher: HigherOrder) -> Sequence[Notice]:
+    """The warnings alone, with the least effort, for answers that do not show the errors."""
+    return euler_errors(higher, 0).notices
+
+
+def _effort(higher: HigherOrder, operations: float) -> tuple[Array, Array, int]:
     partition, size, k = higher.scaled.partition, len(higher.z_units), higher.factor.shape[1]
     terms = size**2 if higher.order == 2 else 2 * size**2 + math.comb(size + 2, 3)
     each = 2 * (partition.n_led + 20) * terms + 500 * higher.order * partition.width
-    nodes, weights = normal_nodes(higher.factor, 5 if each * 2 * k**2 * _FEWEST_PERIODS <= _OPERATIONS else 3)
-    return nodes, weights, min(max(int(_OPERATIONS / each / len(nodes)), _FEWEST_PERIODS), _PERIODS)
+    nodes, weights = normal_nodes(higher.factor, 5 if each * 2 * k**2 * _FEWEST_PERIODS <= operations else 3)
+    return nodes, weights, min(max(int(operations / each / len(nodes)), _FEWEST_PERIODS), _PERIODS)
 
 
 def _residuals(higher: HigherOrder, v: Array) -> Array:
@@ -107,8 +115,8 @@ def _sizes(higher: HigherOrder, moves: Array) -> Array:
     magnitudes = setting.model.static.residuals(levels[:given], setting.exogenous, setting.parameters)[1]
     sides = np.concatenate((magnitudes / 2, np.abs(levels[given:])))
     moved = (np.abs(higher.scaled.matrix) * moves).max(axis=1) / higher.scaled.row_scales
-    sizes = np.maximum(sides, moved[: len(sides)])
-    return np.where(sizes > 0, sizes, 1.0)
+    sizes: Array = np.maximum(sides, moved[: len(sides)])
+    return sizes
 
 
 def _notices(labels: Sequence[str], mean: Array) -> list[Notice]:
@@ -118,10 +126,8 @@ def _notices(labels: Sequence[str], mean: Array) -> list[Notice]:
             f"A simulation of order {len(mean)} reaches values at which {listing(outside, 3)} has no value."
         )
         return [Notice("poor_approximation", f"{message} {advice}")]
-    if labels and mean[-1].mean() > _LARGE:
-        message = (
-            f"At order {len(mean)} the Euler errors are {mean[-1].mean():.2g} times the equations' size."
-        )
+    if large := [label for label, error in zip(labels, mean[-1], strict=True) if error > _LARGE]:
+        message = f"At order {len(mean)} the mean Euler error is above {_LARGE:.0%} in {listing(large, 3)}."
         return [Notice("poor_approximation", f"{message} {advice}")]
     if labels and mean[-1].mean() > mean[0].mean() * (1 + 1e-6) + _EXACT:
         message = f"The Euler errors are larger at order {len(mean)} than at first order."

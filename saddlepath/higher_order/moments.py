@@ -10,6 +10,7 @@ import numpy as np
 
 from saddlepath.errors import NotConverged, Notice, listing, select
 from saddlepath.higher_order.covariances import added_autocovariances
+from saddlepath.higher_order.long_run import LongRun
 from saddlepath.higher_order.pruned import PrunedSystem, Rule
 from saddlepath.higher_order.solver import NEAR_REPEAT, HigherOrder
 from saddlepath.numerics import Array
@@ -25,8 +26,8 @@ from saddlepath.statespace.system import SecondMoments, noise_level, state_space
 CLOSED_FORM_OPERATIONS, _SIMULATED_OPERATIONS = 3e11, 2e11
 # The closed form holds about this many arrays of its largest size.
 _ARRAYS = 8
-_PATHS, _MOST_PERIODS, _FEWEST_PERIODS, _LONGEST_BURN_IN = 16, 12_500, 100, 2_000
-_MOST_NUMBERS = 20_000_000
+_FEWEST_PATHS, _MOST_PATHS, _FEWEST_PERIODS, _MOST_PERIODS = 8, 16, 100, 12_500
+_LONGEST_BURN_IN, _MOST_NUMBERS = 2_000, 20_000_000
 # A variance is known only to this share of the squares of the terms that cancel in it.
 _ROUNDING = 1e-14
 # A state that moves less than this share of the largest is taken not to move.
@@ -104,8 +105,7 @@ def pruned_autocovariances(
     simulated = finite & ~plain if is_small else finite
     notices = []
     if simulated.any():
-        whole = long_run.system.of(chosen[finite])
-        periods, by_path = _simulated(whole, lags, weights, min(long_run.memory // 5, _LONGEST_BURN_IN))
+        periods, by_path = _simulated(long_run, chosen[finite], lags, weights)
         added[np.ix_(range(lags + 1), finite, finite)] = by_path.mean(axis=0)
         variances = (
             by_path[:, 0].diagonal(axis1=1, axis2=2) * ratio[finite] ** 2 + first[0].diagonal()[finite]
@@ -174,36 +174,44 @@ def _closed_form(system: PrunedSystem, distribution: Sequence[Array], lags: int,
     return found
 
 
-def _simulated(system: PrunedSystem, lags: int, weights: Array, burn_in: int) -> tuple[int, Array]:
+def _simulated(long_run: LongRun, rows: Array, lags: int, weights: Array) -> tuple[int, Array]:
     """The periods that were used, and what the higher terms add in each path, as [path, lag, a, b].
 
     The first-order part is taken out and replaced by its exact value, which removes most of the noise.
     """
     from scipy.signal import fftconvolve
 
-    count, size = system.variables.first.shape
-    each = 2 * (count + system.n_states + 20) * math.comb(size + system.order - 1, system.order)
-    affordable = min(_SIMULATED_OPERATIONS / each, _MOST_NUMBERS / count / system.order) / _PATHS
-    periods = max(min(int(affordable), _MOST_PERIODS), _FEWEST_PERIODS, 10 * lags)
-    terms = system.paths(system.draws(0, burn_in + periods + len(weights) - 1, _PATHS))[:, burn_in:]
-    found = np.zeros((_PATHS, lags + 1, count, count))
-    for sign, paths in ((1, terms.sum(axis=0)), (-1, terms[0])):
-        cycles = fftconvolve(paths.transpose(1, 0, 2), weights[None, :, None], "valid", axes=1)
-        cycles -= cycles.mean(axis=(0, 1))
+    system, settled = long_run.system.of(rows), min(long_run.memory // 5, _LONGEST_BURN_IN)
+    n, (count, size) = system.n_states, system.variables.first.shape
+    each = 2 * (count + n + 20) * math.comb(size + system.order - 1, system.order)
+    affordable = int(min(_SIMULATED_OPERATIONS / each, _MOST_NUMBERS / count / system.order))
+    paths = min(max(affordable // (4 * _FEWEST_PERIODS), _FEWEST_PATHS), _MOST_PATHS)
+    periods = max(min(affordable // paths, _MOST_PERIODS), _FEWEST_PERIODS, 10 * lags)
+    # Paths start in the first term's distribution and at the second's mean, so a short burn-in will do.
+    covariance, mean = long_run.after(settled) if long_run.has_unit_roots else long_run.distribution
+    variances, directions = np.linalg.eigh(covariance[:n, :n])
+    first = np.random.default_rng(1).standard_normal((paths, n)) * np.sqrt(variances.clip(0)) @ directions.T
+    burn_in = min(settled, periods // 2)
+    shocks = system.draws(0, burn_in + periods + len(weights) - 1, paths)
+    terms = system.paths(shocks, [first, mean])[:, burn_in:]
+    centre = long_run.means(rows) if len(weights) == 1 else 0.0  # a cycle has the mean zero
+    found = np.zeros((paths, lags + 1, count, count))
+    for sign, deviations in ((1, terms.sum(axis=0) - centre), (-1, terms[0])):
+        cycles = fftconvolve(deviations.transpose(1, 0, 2), weights[None, :, None], "valid", axes=1)
         for lag in range(lags + 1):
             found[:, lag] += (
                 sign * cycles[:, lag:].transpose(0, 2, 1) @ cycles[:, : periods - lag] / (periods - lag)
             )
-    return periods * _PATHS, found
+    return periods * paths, found
 
 
 def _simulation_notice(names: Sequence[str], is_small: bool, periods: int, variances: Array) -> Notice:
-    cause = "unit roots cancel in them" if is_small else "the model is too large for the closed form"
+    cause = "they involve unit roots" if is_small else "the model is too large for the closed form"
     mean = variances.mean(axis=0)
     errors = variances.std(axis=0, ddof=1)[mean > 0] / mean[mean > 0] / math.sqrt(len(variances)) / 2
     return Notice(
         "simulated_moments",
         f"The second moments of {listing(names)} come from a simulation of {periods:,} periods, since "
         f"{cause}. The standard error of a standard deviation is at most {100 * errors.max(initial=0):.2g}% "
-        "of it. The means are exact.",
+        "of it. No mean is simulated.",
     )

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
-from saddlepath.errors import select
-from saddlepath.higher_order.long_run import LongRun
+from saddlepath.errors import Notice, listing, select
 from saddlepath.higher_order.pruned import PrunedSystem, Rule
 from saddlepath.higher_order.solver import HigherOrder
 from saddlepath.numerics import Array
@@ -65,30 +65,43 @@ def generalised_responses(
     # Risk alone moves the paths with and without the impulse alike.
     shown, states = (replace(rule, risk=0 * rule.risk) for rule in (system.variables, system.states))
     values = PrunedSystem(shown, states, system.factor).paths(given).sum(axis=0)
-    if system.order == 3:
-        values += _from_elsewhere(system, higher.long_run, given, start == "mean")
+    if system.order == 3 and start == "mean":
+        long_run, chosen = higher.long_run, np.array(rows)
+        if (plain := long_run.plain[chosen]).any():
+            stationary = long_run.stationary.of(chosen[plain])
+            values[:, :, plain] += _from_elsewhere(stationary, given, *long_run.distribution, is_steady=True)
+        if not plain.all():
+            values[:, :, ~plain] += _from_elsewhere(system.of(~plain), given, *long_run.after(BURN_IN))
+            names = listing(compress(variables, ~plain))
+            message = (
+                f"With a unit root there is no ergodic distribution for {names}. Their responses average "
+                f"over the states {BURN_IN} periods after the stochastic steady state."
+            )
+            notices.append(Notice("nonstationary", message))
+    elif system.order == 3:
+        calm, long_run = replace(system, factor=system.factor[:, :0]), higher.long_run
+        covariance = calm.with_shocks(0 * calm.transition)
+        values += _from_elsewhere(calm, given, covariance, long_run.rest, not long_run.has_unit_roots)
     values *= higher.units[rows]
     return Responses(shocks, variables, np.ascontiguousarray(values.transpose(1, 2, 0)), notices)
 
 
-def _from_elsewhere(system: PrunedSystem, long_run: LongRun, shocks: Array, is_random: bool) -> Array:
+def _from_elsewhere(
+    system: PrunedSystem, shocks: Array, covariance: Array, mean: Array, is_steady: bool = False
+) -> Array:
     """What the third term adds to a response because the path without the impulse is not the steady state.
 
     That path changes the rule's slope. The impulse also changes x2 by a random amount, whose covariance with
-    x1 is `crossed`, as [shock, x1, x2].
+    x1 is `crossed`, as [shock, x1, x2]. `covariance` and `mean` are those of z1 and x2 in the first period,
+    and in all if the distribution `is_steady`.
     """
     (periods, count, _), n, H = shocks.shape, system.n_states, system.transition
-    if not is_random:
-        system = replace(system, factor=system.factor[:, :0])
-        covariance, mean = system.with_shocks(0 * H), long_run.rest
-    else:
-        covariance, mean = long_run.after(BURN_IN) if long_run.has_unit_roots else long_run.distribution
     rules: Sequence[Rule] = (system.variables, system.states)
     on_crossed = [flat(rule.second[:, :n, :n]).T for rule in rules]
     found = np.empty((periods, count, len(system.variables.first)))
     x1, x3, crossed = np.zeros((count, n)), np.zeros((count, n)), np.zeros((count, n, n))
     for period in range(periods):
-        if not period or long_run.has_unit_roots:
+        if not period or not is_steady:
             slopes = [rule.slope(covariance, mean).T for rule in rules]
         z = np.concatenate((x1, shocks[period]), axis=1)
         found[period], x3 = (
@@ -97,6 +110,6 @@ def _from_elsewhere(system: PrunedSystem, long_run: LongRun, shocks: Array, is_r
         )
         x1 = z @ system.states.first.T
         crossed = H @ crossed @ H.T + system.states.first @ covariance @ (system.states.second @ z.T).T
-        if long_run.has_unit_roots:
+        if not is_steady:
             covariance, mean = system.next_distribution(covariance, mean)
     return found

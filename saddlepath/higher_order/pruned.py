@@ -12,6 +12,8 @@ from saddlepath.numerics.tensors import along, flat, times, triples
 
 # No array that exists only for a moment holds more numbers than this, or than one row of it needs.
 NUMBERS_AT_ONCE = 1_000_000
+# But a large rule is applied to at least this many points at once, since reading it takes most of the time.
+POINTS_AT_ONCE = 32
 
 
 @dataclass(frozen=True)
@@ -105,7 +107,7 @@ def _summed(coefficients: Array, products: Callable[..., Array], *points: Array)
     count = len(points[0])
     if not coefficients.size or not count:
         return np.zeros((count, len(coefficients)))
-    step = max(NUMBERS_AT_ONCE // coefficients.shape[1], 1)
+    step = max(NUMBERS_AT_ONCE // coefficients.shape[1], POINTS_AT_ONCE)
     parts = (
         products(*(each[start : start + step] for each in points)) @ coefficients.T
         for start in range(0, count, step)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,13 +13,14 @@ from saddlepath.higher_order.check import taylor_residual
 from saddlepath.higher_order.derivatives import higher_derivatives
 from saddlepath.higher_order.equations import Equations, equations_of, whole_exponents
 from saddlepath.higher_order.long_run import LongRun
-from saddlepath.higher_order.pruned import NUMBERS_AT_ONCE, PrunedSystem, Rule
+from saddlepath.higher_order.pruned import NUMBERS_AT_ONCE, POINTS_AT_ONCE, PrunedSystem, Rule
 from saddlepath.model.model import Model, Setting
 from saddlepath.numerics import Array
 from saddlepath.numerics.lapack import in_range
 from saddlepath.perturbation.quadratic import Quadratic
 from saddlepath.perturbation.solution import THRESHOLD, Solution, SolverResult
 from saddlepath.perturbation.solver import solve_linear
+from saddlepath.perturbation.structure import LinearStructure
 from saddlepath.solving import Solved
 from saddlepath.statespace.system import shock_factor
 from saddlepath.steady.finder import SteadyState
@@ -30,6 +32,7 @@ NEAR_REPEAT = (
 )
 # What a worker holds before it starts on the derivatives.
 _BASE_BYTES = 200 * 2**20
+_EXPRESSION_BYTES = 700  # measured
 
 
 @dataclass(frozen=True)
@@ -39,12 +42,17 @@ class HigherOrder:
     setting: Setting
     solved: Solved  # to first order
     equations: Equations
+    structure: LinearStructure  # of the equations
     inputs: Sequence[Array]  # of the equations, at the steady state
     scaled: Quadratic
     rule: Rule
     factor: Array  # of the shocks that have a variance of their own
     residual: float
     memory_left: int  # in bytes, under the limit
+
+    def __getstate__(self) -> dict[str, Any]:
+        """What is compiled cannot be pickled. Paths, moments and responses do without it."""
+        return {name: part for name, part in vars(self).items() if name not in ("setting", "equations")}
 
     @property
     def order(self) -> int:
@@ -58,7 +66,7 @@ class HigherOrder:
 
     @property
     def _rows(self) -> Array:
-        return self.equations.structure.variable_rows[: len(self.solved.solution.variables)]
+        return self.structure.variable_rows[: len(self.solved.solution.variables)]
 
     @cached_property
     def long_run(self) -> LongRun:
@@ -82,7 +90,7 @@ class HigherOrder:
 
         Any other state only carries a term with a long lead, and no declared variable depends on it.
         """
-        structure, solution = self.equations.structure, self.solved.solution
+        structure, solution = self.structure, self.solved.solution
         places = dict(zip(structure.states, structure.state_columns.tolist(), strict=True))
         shocks = range(len(places), len(places) + len(solution.shocks))
         return np.array([*map(places.__getitem__, solution.states), *shocks], np.intp)
@@ -94,7 +102,10 @@ def check_order(model: Model, order: int) -> int:
         detail, hint = "A solution under discretion is of first order only.", "Leave 'order' out."
         raise Unsupported(detail, hint=hint, place=Place(field="order"))
     equations, limit = equations_of(model), model.limits.memory_limit_mb * 2**20
-    if (needed := bytes_needed(equations, order)) > limit:
+    needed = bytes_needed(equations, order)
+    if order == 3 and needed <= limit:
+        needed += _bytes_of_long_equations(equations)
+    if needed > limit:
         partition = equations.structure.sparsity.partition
         error = LimitExceeded(
             "memory_limit_mb",
@@ -105,6 +116,7 @@ def check_order(model: Model, order: int) -> int:
         )
         lower = order - 1 if order == 2 or bytes_needed(equations, 2) <= limit else 1
         error.hint = f"Order {lower} fits. {error.hint}"
+        error.facts["needed_mb"] = math.ceil(needed / 2**20)
         raise error
     return limit - needed
 
@@ -115,8 +127,20 @@ def bytes_needed(equations: Equations, order: int) -> int:
     n, states, size = partition.size, partition.n_lagged, partition.n_lagged + partition.n_shocks
     numbers = (3 * n + 2 * states + 2 * forward) * size**2
     if order == 3:
-        numbers += (2 * n + forward + 8) * math.comb(size + 2, 3) + 4 * forward * states**3 + 4 * size**3
+        numbers += (
+            (2 * n + forward + 8 + 2 * POINTS_AT_ONCE) * math.comb(size + 2, 3)
+            + 4 * forward * states**3
+            + 4 * size**3
+        )
     return _BASE_BYTES + 8 * (numbers + 4 * NUMBERS_AT_ONCE)
+
+
+def _bytes_of_long_equations(equations: Equations) -> int:
+    """For the equations' third derivatives, as expressions and as cubes, from the count of the second."""
+    layout = equations.layout(2)
+    expressions = ((2 * np.bincount(layout.entries[0].rows)) ** 1.5).sum() / 6
+    cubes = max((len(group.rows) * group.arguments.shape[1] ** 3 for group in layout.groups), default=0)
+    return int(_EXPRESSION_BYTES * expressions) + 16 * cubes
 
 
 def solve_higher(setting: Setting, steady: SteadyState, solved: Solved, order: int) -> HigherOrder:
@@ -145,7 +169,9 @@ def solve_higher(setting: Setting, steady: SteadyState, solved: Solved, order: i
             "in the equations.",
             hint=f"{NEAR_REPEAT} Look also for a root at 1 that qz_criterium counts as unstable.",
         )
-    return HigherOrder(setting, solved, equations, inputs, scaled, rule, factor, residual, memory_left)
+    return HigherOrder(
+        setting, solved, equations, equations.structure, inputs, scaled, rule, factor, residual, memory_left
+    )
 
 
 def _derivatives(

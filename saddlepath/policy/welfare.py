@@ -164,7 +164,7 @@ def _second_order_gains(higher: HigherOrder, steady: Array, objective: Expansion
         system.impact, V @ system.impact
     )
     conditional = float(U.risk[0] + b * v @ h.risk + b * of_shocks / 2) / (1 - b)
-    origins = higher.equations.structure.origins[higher.scaled.partition.lagged]
+    origins = higher.structure.origins[higher.scaled.partition.lagged]
     start = _without_promises(description, steady, origins) / higher.z_units[:n]
     return Gains(mean, conditional, conditional + float(v @ start + start @ V @ start / 2))
 

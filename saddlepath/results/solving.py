@@ -27,7 +27,7 @@ class SteadyState(Result):
 
 
 class HigherTerms(abc.ABC):
-    """What a solution has above first order. A column of derivatives is named as in "k(-1),e"."""
+    """What a solution has above first order. A column of derivatives is named in their order: "k(-1),e"."""
 
     @abc.abstractmethod
     def _higher_part(self, name: str) -> Any:

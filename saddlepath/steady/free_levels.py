@@ -232,6 +232,10 @@ def collapsed_trends(system: StaticSystem, x: Array) -> list[Notice]:
         if leads[own].max() > 0 or not np.isfinite(coefficients[own]).all():
             continue
         ignores_others = others.any() and not coefficients[others].any()
+        if ignores_others:
+            # The others must count once the level is not zero. A square of theirs at zero would not.
+            elsewhere = dated_derivatives(system, np.where(at_zero, system.start, x))
+            ignores_others = elsewhere is None or elsewhere[others].any()
         root = _largest_root(np.bincount(-leads[own], coefficients[own]))
         if root > 1 + 1e-9 or (ignores_others and 0 < root < 1 - 1e-9):
             name, label = description.variables[index], description.equations[row].label

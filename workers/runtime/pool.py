@@ -44,7 +44,9 @@ class NeverStarted(ChildDied):
 
 
 def _ran_out_of_memory(answer: Answer) -> bool:
-    return answer.code == "limit_exceeded" and b'"limit":"memory_limit_mb"' in answer.body
+    """Work that was refused beforehand says how much it would need, and has harmed no worker."""
+    is_about_memory = answer.code == "limit_exceeded" and b'"limit":"memory_limit_mb"' in answer.body
+    return is_about_memory and b'"needed_mb":' not in answer.body
 
 
 class Worker(asyncio.Protocol):

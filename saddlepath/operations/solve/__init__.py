@@ -156,10 +156,9 @@ def _add_higher_order(work: Work, higher: HigherOrder, result: Result) -> list[N
         for name in (name for name, order in DERIVATIVES.items() if order <= higher.order):
             result["solution"][name], _ = higher_part(higher, name, rows)
 
-    for name in ("stochastic_steady_state", "euler_errors"):
-        if work.request.get(name) is not False:
-            part, more = higher_part(higher, name)
-            result[name], notices = Checked(part), notices + more
+    for name in ("stochastic_steady_state", *["euler_errors"] * work.request.get("euler_errors", True)):
+        part, more = higher_part(higher, name)
+        result[name], notices = Checked(part), notices + more
     return notices
 
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from saddlepath.errors import Notice
 from saddlepath.higher_order.dynamics import Dynamics
-from saddlepath.higher_order.paths import BURN_IN
 from saddlepath.higher_order.solver import HigherOrder
 from saddlepath.model.model import Setting
 from saddlepath.numerics import Array
@@ -125,8 +124,6 @@ def _higher_units(asked: Options, higher: HigherOrder, units: Result, notices: S
     if "irf" in asked:
         if asked["irf"].get("start") == "stochastic_steady_state":
             point = "from the stochastic steady state, with no other shock"
-        elif higher.order == 3 and higher.long_run.has_unit_roots:
-            point = f"averaged over the states {BURN_IN} periods after the stochastic steady state"
         else:
             point = "averaged over the ergodic distribution"
         units["irf"] = f"generalised {units['irf']}, {point}"
@@ -135,6 +132,9 @@ def _higher_units(asked: Options, higher: HigherOrder, units: Result, notices: S
         kind = (
             f"{'simulated' if is_simulated else 'theoretical'}, of the pruned system of order {higher.order}"
         )
+        kind += (
+            ", with means in levels and all else in logs for the logged variables" if units["logged"] else ""
+        )
         units["moments"] = units["moments"].replace("theoretical", kind)
-        units["moments"] += " and of first order; means are in levels, and unfiltered"
+        units["moments"] += " and of first order; means are never filtered"
     return units

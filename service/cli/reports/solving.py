@@ -129,15 +129,13 @@ def _solved_over_draws(posterior: Json, responses: str | None) -> None:
         ["", *columns],
         ([y, *(part["steady_state"][y] for part in columns.values())] for y in median["steady_state"]),
     )
-    if "moments" in median:
-        heading("STANDARD DEVIATIONS OVER THE POSTERIOR")
-        table(
-            ["", *columns],
-            (
-                [y, *(part["moments"]["std"][y] for part in columns.values())]
-                for y in median["moments"]["std"]
-            ),
-        )
+    for moment, title in (("mean", "MEANS"), ("std", "STANDARD DEVIATIONS")):
+        if names := median.get("moments", {}).get(moment):
+            heading(f"{title} OVER THE POSTERIOR")
+            table(
+                ["", *columns],
+                ([y, *(part["moments"][moment][y] for part in columns.values())] for y in names),
+            )
     widest, *sides = widest_band(posterior["bands"])
     for shock, paths in median["irf"].items() if responses else ():
         heading(f"RESPONSES TO {shock}", f"{str(responses).removeprefix('responses to ')}; medians{widest}")

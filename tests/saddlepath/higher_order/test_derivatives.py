@@ -14,7 +14,7 @@ from saddlepath.higher_order.euler_errors import euler_errors
 from saddlepath.higher_order.solver import bytes_needed
 from saddlepath.language.reader import read_model
 from saddlepath.operations.solve import to_order
-from tests.saddlepath.forecasting.asking import hold
+from tests.saddlepath.forecasting.asking import hold, warnings
 from tests.saddlepath.higher_order.models import (
     derivative,
     higher_order,
@@ -209,6 +209,20 @@ def test_shocks_that_take_a_simulation_out_of_an_equations_domain_give_a_warning
     assert answer["euler_errors"]["orders"][1]["mean"] is None
     (warning,) = answer["warnings"]
     assert warning["code"] == "poor_approximation" and "equation 2" in warning["message"]
+
+
+@pytest.mark.parametrize("term", ["exp(12*x) - 1", "x^4/1000"])
+def test_one_poor_equation_gives_a_warning_among_many_good_ones(term):
+    equations = ["x = e", f"y = {term}", *(f"s{i} = exp(x/10) - 1" for i in range(20))]
+    assert "above 10% in equation 2" in warnings(solve(written(equations)))["poor_approximation"]
+
+
+def test_a_very_long_equation_counts_toward_the_memory():
+    names = [f"s{i}" for i in range(900)]
+    model = written(["y = " + " + ".join(f"{name}^2" for name in names), *(f"{name} = e" for name in names)])
+    with pytest.raises(LimitExceeded) as caught:
+        solve(model, 3)
+    assert caught.value.facts["needed_mb"] > 8 * 900**3 / 2**20
 
 
 def test_a_model_that_is_too_large_is_refused_before_its_steady_state_is_sought():

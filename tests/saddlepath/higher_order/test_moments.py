@@ -155,7 +155,7 @@ def test_a_growth_rate_has_its_moments_although_its_level_has_none(name, order):
         [w["message"] for w in answer["warnings"] if w["code"] == "nonstationary"],
     )
     assert found["mean"]["p"] is found["std"]["p"] is answer["stochastic_steady_state"]["p"] is None
-    assert len(said) == 2 and all("leaves p" in message for message in said)
+    assert len(said) == order and sum("leaves p" in message for message in said) == 2
     assert found["mean"]["y"] == pytest.approx(1 + 0.01 / 0.75 / 2)
     assert found["mean"]["g"] == pytest.approx(found["mean"]["y"] - 1, rel=1e-9)
     assert found["std"]["g"] == pytest.approx(found["std"]["y"], rel=2e-3 if is_simulated else 1e-9)
@@ -171,6 +171,13 @@ def test_a_unit_root_that_enters_only_at_a_higher_order_leaves_no_moments(term, 
     found = solve(model, order, moments={})["moments"]
     assert (found["std"]["y"] is not None) == (found["mean"]["y"] is not None) == has_moments
     assert found["std"]["z"] == pytest.approx(0.1 / 0.75**0.5)
+
+
+def test_a_unit_root_leaves_the_responses_of_other_variables_alone():
+    equations = ["x = 0.999*x(-1) + e", "y = x + x^3", "p = p(-1) + x"]
+    answer = solve(written(equations, {"e": 0.01}), 3, irf={"periods": 1})
+    assert answer["irf"]["e"]["y"] == pytest.approx([0.01 * (1 + 3e-4 / (1 - 0.999**2)) + 1e-6])
+    assert any("no ergodic distribution for p." in warning["message"] for warning in answer["warnings"])
 
 
 def test_the_cycle_of_a_log_level_is_simulated():
@@ -218,6 +225,16 @@ def test_a_sweep_ranks_by_welfare():
         variance, sum_of_squares = 0.01 / (1 - rho**2), 1 / (1 - 0.9 * rho**2)
         assert row == pytest.approx([-10 * variance, -9 * 0.01 * sum_of_squares, 0])
         assert with_order == pytest.approx([*row[:2], 2**0.5 * variance * sum_of_squares])
+
+
+def test_a_sweep_gives_risk_in_levels_also_under_logs_and_warns_of_large_shocks():
+    model = written(["z = e", "w = 100*exp(z(+1))"], steady={"w": 100})
+    report = [{"risk_correction": "w"}, {"mean": "w"}]
+    small, large = (
+        ask("sweep", model, grid={"stderr e": [std]}, report=report, log_linear=["w"]) for std in (0.1, 3)
+    )
+    assert small["values"] == [pytest.approx([0.5, 100.5])] and not small["warnings"]
+    assert "poor_approximation" in warnings(large)
 
 
 def test_a_calibration_meets_a_mean():

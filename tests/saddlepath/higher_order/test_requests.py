@@ -1,5 +1,8 @@
 """What a request of higher order gives, leaves out and warns about, from the service and from load()."""
 
+import copy
+import pickle
+
 import numpy as np
 import pytest
 
@@ -81,6 +84,30 @@ def test_load_gives_what_the_service_gives():
     assert np.array_equal(responses["u"]["c"], served.irf["u"]["c"])
     assert moments.mean.tolist() == list(served.mean.values())
     assert np.array_equal(loaded.simulate(4)["w"], served.simulation["w"])
+
+
+def test_a_loaded_solution_can_be_copied_and_warns_of_large_shocks():
+    solved = saddlepath.load(FOLDER / "no_leads.json").solve({"stderr e": 5}, order=3)
+    copied = copy.deepcopy(solved)
+    with pytest.warns(UserWarning, match="poor_approximation"):
+        assert copied.moments().std == solved.moments().std
+    with pytest.warns(UserWarning, match="poor_approximation"):
+        assert np.array_equal(copied.euler_errors, solved.euler_errors)
+    assert len(pickle.dumps(solved)) < 100_000
+
+
+def test_a_square_of_a_shock_is_no_trend():
+    model = {"variables": ["y"], "shocks": {"u": 0.1}, "equations": ["y = 0.9*y(-1) + u^2"]}
+    assert "trend_at_zero" not in warnings(solve(model))
+
+
+def test_a_refusal_for_memory_costs_no_worker(service):
+    model = written([f"x{i} = x{i}(-1)^2 + x{i}(+1)^2 + e" for i in range(200)])
+    workers = {child.pid for child in service.descendants()}
+    refusal = service.client.post("/v1/solve", json={"model": model, "order": 3}).json()
+    assert refusal["limit"] == "memory_limit_mb" and refusal["needed_mb"] > 4096
+    assert service.client.post("/v1/solve", json={"model": written(["x = e^2"]), "order": 2}).is_success
+    assert workers <= {child.pid for child in service.descendants()}
 
 
 def test_load_says_which_order_a_part_needs():
