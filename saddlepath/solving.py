@@ -54,7 +54,7 @@ def solve_model(
         raise
     steady_state = dict(zip(description.declared, steady.values.tolist(), strict=False))
     notices = [*setting.notices, *kink_notices(description), *steady.notices, *solution.notices]
-    notices += [*constraint_notices(description), *_rule_notices(setting)]
+    notices += [*occbin_ignored(description), *bounds_ignored(description), *_rule_notices(setting)]
     in_logs = [description.variables[index] for index in logged]
     parameters, hidden = setting.named_parameters(), steady.values[len(steady_state) :].tolist()
     return Solved(solution, setting.covariance, parameters, steady_state, in_logs, notices, hidden=hidden)
@@ -150,15 +150,18 @@ def kink_notices(description: Description) -> list[Notice]:
     return [Notice("kink", f"A local solution ignores the kink or jump in {labels}.")]
 
 
-def constraint_notices(description: Description) -> list[Notice]:
-    notices = []
-    if names := [f"'{name}'" for name in description.occbin.constraints]:
-        message = f"This answer ignores the constraint {listing(names)}: it is for the regime in which "
-        notices.append(Notice("constraint_ignored", f"{message}nothing binds. Ask for occbin to impose it."))
-    if description.lmmcp and (names := [each.variable for each in description.complementarities]):
-        message = f"This answer ignores the bound on {listing(dict.fromkeys(names))}, which holds only under "
-        notices.append(Notice("constraint_ignored", f"{message}perfect foresight."))
-    return notices
+def occbin_ignored(description: Description) -> list[Notice]:
+    if not (names := [f"'{name}'" for name in description.occbin.constraints]):
+        return []
+    message = f"This answer ignores the constraint {listing(names)}: it is for the regime in which "
+    return [Notice("constraint_ignored", f"{message}nothing binds. Ask for occbin to impose it.")]
+
+
+def bounds_ignored(description: Description) -> list[Notice]:
+    if not description.lmmcp or not (names := [each.variable for each in description.complementarities]):
+        return []
+    message = f"This answer ignores the bound on {listing(dict.fromkeys(names))}, which holds only under "
+    return [Notice("constraint_ignored", f"{message}perfect foresight.")]
 
 
 def _rule_notices(setting: Setting) -> list[Notice]:

@@ -10,7 +10,11 @@ from saddlepath.errors import NotConverged, SaddlepathError, listing
 from saddlepath.numerics import Array
 
 _SEARCHED = "Switching one period at a time, and trying single spells, found no consistent plan either."
-_SMALLER = "The model may have no equilibrium for a surprise this large. Try a smaller one"
+_CYCLES = (
+    "Write 'bind' and 'relax' in a variable that still moves at the bound, such as a notional rate or a "
+    "multiplier. If they are, the model may have no equilibrium for a surprise this large: try a smaller "
+    "one. A cycle is never taken for a solution, as it is under Dynare's simul_periodic_solution."
+)
 
 
 def spells(marked: Array, first: int) -> str:
@@ -61,4 +65,4 @@ def unsettled(regimes: Regimes, trials: Sequence[Trial], first: int) -> Saddlepa
     changing = np.any([trial.plan != last.plan for trial in trials[start:]], axis=0) | last.switches
     how = "cycle" if start < len(trials) - 1 else f"still change after {len(trials)} iterations"
     detail = f"The regimes {how}, switching {{}} on and off. {_SEARCHED}"
-    return failure(regimes, changing, first, detail, f"{_SMALLER}, and check that 'relax' fits 'bind'.")
+    return failure(regimes, changing, first, detail, _CYCLES)

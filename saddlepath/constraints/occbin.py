@@ -29,7 +29,7 @@ from saddlepath.model.description import Description
 from saddlepath.model.model import Setting
 from saddlepath.model.values import UnknownValues
 from saddlepath.numerics import Array
-from saddlepath.solving import constraint_notices
+from saddlepath.solving import bounds_ignored
 from saddlepath.steady.finder import find_steady_state
 
 _PERIODS = 100
@@ -82,7 +82,7 @@ def occbin_paths(
         for each in (history.path[regimes.lags :], linear)
     )
     notices = [*setting.notices, *steady.notices, *regimes.notices, *reference.notices, *notices]
-    notices += constraint_notices(description)[1:]  # those of complementarity conditions
+    notices += bounds_ignored(description)
     binding = dict(zip(regimes.constraints, history.binding.T.copy(), strict=True))
     return PiecewisePaths(
         description.declared, values, linear, binding, history.residual, [*notices, *history.notices()]

@@ -3,6 +3,7 @@
 from saddlepath.operations import Operation, Result, Work, labels_and_warnings
 from saddlepath.policy.welfare import multipliers
 from saddlepath.render.tables import Rows
+from saddlepath.solving import bounds_ignored
 from saddlepath.steady.finder import SteadyOptions, find_steady_state
 
 
@@ -18,7 +19,9 @@ def steady_state(work: Work) -> Result:
         "parameters": setting.named_parameters(),
         "residual": found.residual,
         "found_by": found.found_by,
-        **labels_and_warnings(setting.model, [*setting.notices, *found.notices]),
+        **labels_and_warnings(
+            setting.model, [*setting.notices, *found.notices, *bounds_ignored(setting.model.description)]
+        ),
     }
 
 

@@ -30,7 +30,7 @@ from saddlepath.perfect_foresight.newton import (
 )
 from saddlepath.perfect_foresight.scenario import Scenario
 from saddlepath.perfect_foresight.stacked import PeriodEquations, SaddlePathStacked, Stacked
-from saddlepath.solving import constraint_notices
+from saddlepath.solving import occbin_ignored
 from saddlepath.steady.finder import find_steady_state
 
 Attempts = Iterator[tuple[str, Attempt]]
@@ -89,7 +89,7 @@ def model_paths(
     end, units = scenario.endpoints.terminal, scenario.endpoints.units()
     notices = [
         *setting.model.transition_notices(setting),
-        *(constraint_notices(description)[:1] if description.occbin.constraints else ()),
+        *occbin_ignored(description),
         *scenario.endpoints.notices,
         *scenario.notices,
     ]
@@ -209,4 +209,6 @@ def _not_converged(setting: Setting, bounds: Bounds | None, attempt: Attempt) ->
         hint = "Look for a redundant equation, or a variable written with the wrong lead or lag."
     else:
         hint = "Check the initial and terminal values: a variable that initval or histval leaves out is zero."
+    if bounds:
+        hint = "Check the sides of each tagged equation: at a lower bound, left must exceed right. " + hint
     return NotConverged(detail, hint=hint, place=equation.place, period=int(period) + 1)

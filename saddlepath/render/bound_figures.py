@@ -23,7 +23,7 @@ from saddlepath.render.grid import (
 )
 from saddlepath.render.time_charts import line
 
-_MOST_PANELS = 36
+_MOST_PANELS, _AT_REST = 36, 1e-10
 _WIDTH, _HEIGHT = 2.7, 1.85  # of a panel with its labels, in inches
 # Shades that overlap would match no key, so each of several bounds has a strip at the foot of the panel.
 _SHADE, _STRIPS, _STRIP_HEIGHT = "#e8eaef", COLOURS[2:7], 0.04
@@ -39,7 +39,7 @@ def draw_bounds(
     labels: Mapping[str, str],
 ) -> Figure:
     """`binding` is keyed by the legend's texts. Its lists may be longer than the paths."""
-    names, other_names = first_of(paths, _MOST_PANELS, "variables")
+    names, other_names = first_of(_most_affected_first(paths, without), _MOST_PANELS, "variables")
     values = np.array([drawable([each[name] for each in (paths, without) if each]) for name in names])
     _, n_lines, periods = values.shape
     met = {key: np.array(marked[:periods]) for key, marked in binding.items() if any(marked[:periods])}
@@ -71,6 +71,21 @@ def draw_bounds(
         [*grid.figure.axes[0].lines[:n_lines], *(Patch(color=each) for each in colours[: len(shaded)])]
     )
     return grid.figure
+
+
+def _most_affected_first(paths: Series, without: Series | None) -> Series:
+    """If there is no room for all: by the bound's share in each variable's moves, and those at rest last."""
+    if len(paths) <= _MOST_PANELS or not without:
+        return paths
+
+    def share(name: str) -> float:
+        path, free = np.array([paths[name], without[name]], float)
+        moves = np.ptp([path, free])
+        return (
+            float(np.abs(path - free).max() / moves) if moves > _AT_REST * (1 + np.abs(path).max()) else -1.0
+        )
+
+    return {name: paths[name] for name in sorted(paths, key=share, reverse=True)}
 
 
 def _shade(axes: Axes, marked: Array, colour: str, bottom: float, top: float) -> None:

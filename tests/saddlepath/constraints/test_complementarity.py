@@ -153,3 +153,9 @@ assert _factor(matrix, set()) is None
 def test_a_singular_system_prints_nothing():
     done = subprocess.run([sys.executable, "-c", SINGULAR_SYSTEM], cwd=ROOT, capture_output=True, text=True)
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
+
+
+def test_a_steady_state_says_that_it_ignores_a_bound():
+    model = {"variables": ["x"], "equations": [{"equation": "x = 0.5*x(-1)", "mcp": "x < -1"}]}
+    answer = ask("steady-state", model, method="auto", from_scratch=False, seed=0)
+    assert answer["steady_state"] == {"x": 0} and "constraint_ignored" in codes(answer)

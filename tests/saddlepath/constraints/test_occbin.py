@@ -16,6 +16,7 @@ from saddlepath.errors import (
 from saddlepath.operations import operation_named
 from saddlepath.render.figures import styled
 from saddlepath.render.tables import as_csv
+from saddlepath.render.bound_figures import draw_bounds
 from tests.saddlepath.constraints.bounded import DATA, ROOT, ask, codes, random_floors, with_max
 
 EXAMPLE = ROOT / "examples/rate_floor.mod"
@@ -228,3 +229,9 @@ def test_the_table_and_the_picture_show_both_paths_and_the_spells():
     ]
     shaded = [(box.vertices[:, 0].min(), box.vertices[:, 0].max()) for box in axes.collections[0].get_paths()]
     assert [any(a < t < b for a, b in shaded) for t in range(len(rows))] == result["binding"]["floor"]
+
+
+def test_the_picture_of_a_large_model_shows_what_the_bound_changes():
+    still = {f"s{i}": [0.0, 0.0] for i in range(40)}
+    figure = draw_bounds("", "", still | {"rate": [0, 1]}, still | {"rate": [-1, 1]}, {}, {})
+    assert [line.get_ydata()[0] for line in figure.axes[0].lines[:2]] == [0, -1]
