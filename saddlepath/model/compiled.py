@@ -122,7 +122,7 @@ class StaticEquations:
         return x, left_over
 
 
-class Expansion(NamedTuple):
+class ObjectiveExpansion(NamedTuple):
     """A planner's objective around a steady state, in all variables but the multipliers."""
 
     value: float
@@ -155,11 +155,11 @@ class Objective:
         outputs = [column([value, discount]), slope, hessian]
         self._function = Compiled([vector, steady_vector, parameter_vector], outputs)
 
-    def at(self, steady_state: Array, exogenous: Array, parameters: Array) -> Expansion:
+    def at(self, steady_state: Array, exogenous: Array, parameters: Array) -> ObjectiveExpansion:
         x, hessian = steady_state[: self._size], np.zeros((self._size, self._size))
         (value, discount), slope, entries = self._function(x, np.concatenate((x, exogenous)), parameters)
         hessian[self._rows, self._columns] = entries
-        return Expansion(float(value), slope, hessian, float(discount))
+        return ObjectiveExpansion(float(value), slope, hessian, float(discount))
 
 
 class Term(NamedTuple):

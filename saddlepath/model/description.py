@@ -325,6 +325,11 @@ class Description:
         forms = self.graph.forms(equation.residual for equation in self.equations)
         return [equation for equation in self.equations if forms[equation.residual].kinked]
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether no dynamic equation has a curve or a kink."""
+        return not (self.curved or self.kinked)
+
     def evaluate(
         self,
         nodes: Sequence[int],

@@ -17,7 +17,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from saddlepath.errors import NotConverged, NoUniqueSolution, listing
-from saddlepath.model.compiled import Expansion
+from saddlepath.model.compiled import ObjectiveExpansion
 from saddlepath.model.description import Description
 from saddlepath.numerics import Array
 from saddlepath.numerics.lapack import EPSILON, LU, eigenvalues, frobenius, least_squares
@@ -46,7 +46,7 @@ class Loss(NamedTuple):
     empty_rows: range
 
 
-def loss_of(description: Description, objective: Expansion) -> Loss:
+def loss_of(description: Description, objective: ObjectiveExpansion) -> Loss:
     size = len(description.variables)
     return Loss(objective.hessian, objective.discount, range(size - description.n_instruments, size))
 

@@ -1,1 +1,1 @@
-"""Policy analysis: the best simple rule, and how it compares with what a planner would do."""
+"""Policy analysis: a planner's welfare, the best simple rule, and how the two compare."""

@@ -30,14 +30,14 @@ _IN_WORDS = {"rule": "The model's rule", "optimal_rule": "The best simple rule"}
 _AT_UNIT_ROOTS = ("indeterminate", "no_stable_solution", "rank_condition", "not_converged")
 
 
-class Regime(NamedTuple):
+class SolvedPolicy(NamedTuple):
     system: StateSpace
     parameters: Mapping[str, float] | None = None  # the free ones, under a rule
 
 
 @dataclass(frozen=True)
-class Comparison:
-    regimes: dict[str, Regime]
+class ComparedPolicies:
+    regimes: dict[str, SolvedPolicy]
     rows: list[int]  # of the rule's equations
     discount: float
     notices: list[Notice]
@@ -45,7 +45,7 @@ class Comparison:
 
 def compare(
     loss: RuleLoss, free: Free, request: Mapping[str, Any], progress: Callable[[float], None]
-) -> Comparison:
+) -> ComparedPolicies:
     """A regime that cannot be had is left out with a warning. If all are, the first fault is raised."""
     own = own_values(loss, free)
     setting = loss.model.at(dict(loss.fixed))
@@ -55,25 +55,25 @@ def compare(
     linear = linearize(setting, steady, loss.log_linear)
     notices = [*setting.notices, *steady.notices]
 
-    def as_written() -> Regime:
+    def as_written() -> SolvedPolicy:
         solved = solve_model(setting, steady, log_linear=loss.log_linear)
         notices.extend(solving_notices(solved))
-        return Regime(state_space(solved.solution, solved.covariance), own)
+        return SolvedPolicy(state_space(solved.solution, solved.covariance), own)
 
-    def at_its_best() -> Regime:
+    def at_its_best() -> SolvedPolicy:
         best = optimal_rule(loss, free, progress)
         notices.extend(notice for notice in best.notices if notice.code != "start_without_loss")
-        return Regime(best.outcome.system, best.parameters)
+        return SolvedPolicy(best.outcome.system, best.parameters)
 
-    def planned(kind: Literal["discretion", "commitment"]) -> Regime:
+    def planned(kind: Literal["discretion", "commitment"]) -> SolvedPolicy:
         problem = _planners_problem(setting, linear, rows, loss.weights, kind, discount)
         planner = Model(lambda _: with_planner(problem), loss.model.limits).at({})
         at_rest = SteadyState(np.zeros(len(planner.model.description.variables)), 0.0, "linear")
         solution = solve_model(planner, at_rest).solution
         notices.extend(solution.notices)
-        return Regime(state_space(solution, setting.covariance))
+        return SolvedPolicy(state_space(solution, setting.covariance))
 
-    ways: dict[str, Callable[[], Regime]] = {"rule": as_written, "optimal_rule": at_its_best}
+    ways: dict[str, Callable[[], SolvedPolicy]] = {"rule": as_written, "optimal_rule": at_its_best}
     ways |= {"discretion": lambda: planned("discretion"), "commitment": lambda: planned("commitment")}
     regimes, faults = {}, []
     for name, way in ways.items():
@@ -87,7 +87,7 @@ def compare(
             notices.append(Notice("policy_left_out", message.strip()))
     if not regimes:
         raise faults[0]
-    return Comparison(regimes, rows, discount, notices)
+    return ComparedPolicies(regimes, rows, discount, notices)
 
 
 def rows_holding(description: Description, parameters: Collection[str]) -> list[int]:

@@ -13,8 +13,8 @@ from saddlepath.errors import InvalidRequest, Notice, Place, SaddlepathError, ch
 from saddlepath.model.description import Description, correlated, std_name
 from saddlepath.model.model import Model, idle_errors
 from saddlepath.numerics import Array
-from saddlepath.policy.rules_loss import Outcome, RuleLoss, Trial, read_weights
-from saddlepath.policy.rules_search import Coordinates, Found, Search
+from saddlepath.policy.rules_loss import RuleLoss, RuleTrial, SolvedRule, read_weights
+from saddlepath.policy.rules_search import Candidate, Coordinates, RuleSearch
 from saddlepath.solving import Solved
 from saddlepath.steady.finder import SteadyOptions
 
@@ -30,15 +30,15 @@ _PROBE = 1e-3  # a step in the search's coordinates, which is about this share o
 
 
 @dataclass(frozen=True)
-class OptimalRule:
+class BestRule:
     parameters: dict[str, float]
-    outcome: Outcome
+    outcome: SolvedRule
     at_bound: dict[str, str]
     unbounded: list[str]  # the loss is least as these run off to infinity
     at_edge: bool  # of the region with a unique solution
     converged: bool
     start: dict[str, float]
-    start_outcome: Outcome | None
+    start_outcome: SolvedRule | None
     notices: list[Notice]
 
 
@@ -83,7 +83,7 @@ def free_of(description: Description, request: Mapping[str, Any]) -> Free:
     }
 
 
-def optimal_rule(loss: RuleLoss, free: Free, progress: Callable[[float], None]) -> OptimalRule:
+def optimal_rule(loss: RuleLoss, free: Free, progress: Callable[[float], None]) -> BestRule:
     if not free:
         hint = "Name some under 'free', or in osr_params. Those under 'parameters' are held fixed."
         raise InvalidRequest("There is no parameter to choose.", hint=hint, place=Place(field="free"))
@@ -97,9 +97,9 @@ def optimal_rule(loss: RuleLoss, free: Free, progress: Callable[[float], None]) 
         first, failure = None, error
         message = f"The starting rule, {point_text(starting)}, has no loss. {error.detail}"
         notices.append(Notice("start_without_loss", message))
-    found = Found(start, loss.as_trial(first)) if first and _within(start, lower, upper) else None
+    found = Candidate(start, loss.as_trial(first)) if first and _within(start, lower, upper) else None
     smoothing = _smoothing(loss.model.description, names, lower, upper)
-    search = Search(loss, names, Coordinates(lower, upper, start, smoothing), progress, found)
+    search = RuleSearch(loss, names, Coordinates(lower, upper, start, smoothing), progress, found)
     if not (found := search.run(np.clip(start, lower, upper))):
         raise _none_feasible(failure, loss, starting)
     if (near_one := smoothing & (np.abs(found.values - 1) < _PROBE)).any():
@@ -120,7 +120,7 @@ def optimal_rule(loss: RuleLoss, free: Free, progress: Callable[[float], None]) 
     }
     at_edge, flat = _surroundings(search, found, [*at_bound, *unbounded])
     outcome = _as_a_solve_finds_it(loss, parameters, found.trial, notices)
-    rule = OptimalRule(
+    rule = BestRule(
         parameters, outcome, at_bound, unbounded, at_edge, search.settled, starting, first, notices
     )
     notices += [*solving_notices(outcome.solved), *_derived_notices(rule), *_remarks(rule, flat)]
@@ -192,7 +192,7 @@ def _none_feasible(failure: SaddlepathError | None, loss: RuleLoss, start: Mappi
     return failure
 
 
-def _running_off(search: Search, found: Found, open_ended: Array) -> list[str]:
+def _running_off(search: RuleSearch, found: Candidate, open_ended: Array) -> list[str]:
     """The large parameters, if the loss is no higher when they are all ten times as large."""
     sizes = np.abs(found.values) / search.box.sizes
     for least in (_LARGE, 1.0):  # a parameter may have to grow with the others, though it is far smaller
@@ -208,7 +208,7 @@ def _running_off(search: Search, found: Found, open_ended: Array) -> list[str]:
     return []
 
 
-def _surroundings(search: Search, found: Found, settled: Collection[str]) -> tuple[bool, list[str]]:
+def _surroundings(search: RuleSearch, found: Candidate, settled: Collection[str]) -> tuple[bool, list[str]]:
     """Whether a rule next to it has no loss, and the changes that the loss does not respond to."""
     box, sizes = search.box, _PROBE * search.box.large_changes(found.values)
     steps = np.diag(sizes)
@@ -245,8 +245,8 @@ def _surroundings(search: Search, found: Found, settled: Collection[str]) -> tup
 
 
 def _as_a_solve_finds_it(
-    loss: RuleLoss, parameters: Mapping[str, float], found: Trial, notices: list[Notice]
-) -> Outcome:
+    loss: RuleLoss, parameters: Mapping[str, float], found: RuleTrial, notices: list[Notice]
+) -> SolvedRule:
     try:
         fresh = loss.outcome(parameters)
     except SaddlepathError as error:
@@ -261,7 +261,7 @@ def _as_a_solve_finds_it(
     return loss.outcome(parameters, found.steady)
 
 
-def _derived_notices(rule: OptimalRule) -> Iterator[Notice]:
+def _derived_notices(rule: BestRule) -> Iterator[Notice]:
     setting = rule.outcome.setting
     description, graph = setting.model.description, setting.model.description.graph
     given = {(name, description.sites.get(name)) for name in setting.overrides}
@@ -281,7 +281,7 @@ def _derived_notices(rule: OptimalRule) -> Iterator[Notice]:
         yield Notice("derived_recomputed", message)
 
 
-def _remarks(rule: OptimalRule, flat: Sequence[str]) -> Iterator[Notice]:
+def _remarks(rule: BestRule, flat: Sequence[str]) -> Iterator[Notice]:
     if rule.at_bound:
         sides = listing(f"{name} ({side})" for name, side in rule.at_bound.items())
         yield Notice("at_bound", f"At a bound: {sides}.")

@@ -89,7 +89,7 @@ def read_weights(
     return Weights(names, (matrix + matrix.T) / 2)
 
 
-class Outcome(NamedTuple):
+class SolvedRule(NamedTuple):
     """The model under one rule."""
 
     setting: Setting
@@ -103,7 +103,7 @@ class Outcome(NamedTuple):
         return state_space(self.solved.solution, self.solved.covariance)
 
 
-class Trial(NamedTuple):
+class RuleTrial(NamedTuple):
     """What a search needs to know of one rule."""
 
     loss: float
@@ -129,7 +129,7 @@ class RuleLoss:
         self._known: tuple[Setting, SteadyState, Array] | None = None  # the last one found, with residuals
         self._plain: _PlainLoss | None = None
 
-    def outcome(self, rule: Mapping[str, float], steady: SteadyState | None = None) -> Outcome:
+    def outcome(self, rule: Mapping[str, float], steady: SteadyState | None = None) -> SolvedRule:
         """Without `steady` it is what a solve would give: the steady state owes nothing to other rules."""
         self.evaluations += 1
         setting = self.model.at({**self.fixed, **rule})
@@ -137,7 +137,7 @@ class RuleLoss:
             setting, steady or self._remembered(setting, find_steady_state(setting, self.options)), True
         )
 
-    def trial(self, rule: Mapping[str, float]) -> Trial:
+    def trial(self, rule: Mapping[str, float]) -> RuleTrial:
         self.evaluations += 1
         setting = self.model.at({**self.fixed, **rule})
         steady = self._steady(setting)
@@ -145,11 +145,11 @@ class RuleLoss:
             return found
         return self.as_trial(self._solved(setting, steady, False))
 
-    def as_trial(self, outcome: Outcome) -> Trial:
+    def as_trial(self, outcome: SolvedRule) -> RuleTrial:
         roots = outcome.solved.solution.determinacy
-        return Trial(outcome.loss, self.weights.size(outcome.covariance), roots, outcome.steady)
+        return RuleTrial(outcome.loss, self.weights.size(outcome.covariance), roots, outcome.steady)
 
-    def _solved(self, setting: Setting, steady: SteadyState, diagnose: bool) -> Outcome:
+    def _solved(self, setting: Setting, steady: SteadyState, diagnose: bool) -> SolvedRule:
         solved = solve_model(setting, steady, log_linear=self.log_linear, diagnose=diagnose)
         covariance = self.weights.covariance(state_space(solved.solution, solved.covariance))
         if not math.isfinite(loss := self.weights.loss(covariance)):
@@ -168,7 +168,7 @@ class RuleLoss:
         )
         if is_plain and not self._plain:
             self._plain = _PlainLoss(setting.model, self.weights, solved.logged, self.threshold)
-        return Outcome(setting, steady, solved, covariance, loss)
+        return SolvedRule(setting, steady, solved, covariance, loss)
 
     def _steady(self, setting: Setting) -> SteadyState:
         """Most rules respond to deviations, and so leave the steady state where it was."""
@@ -176,9 +176,7 @@ class RuleLoss:
             return self._remembered(setting, find_steady_state(setting, _QUICK))
         before, steady, residuals = self._known
         description = setting.model.description
-        if not (
-            description.curved or description.kinked or self.log_linear or description.payloads("steady")
-        ):
+        if description.is_linear and not (self.log_linear or description.payloads("steady")):
             return steady  # no coefficient depends on it
         now, terms = setting.model.static.residuals(steady.values, setting.exogenous, setting.parameters)
         holds = (np.abs(now - residuals) <= _UNMOVED * terms).all()
@@ -203,7 +201,7 @@ class _PlainLoss:
         self._rows = np.array([structure.origins.index((name, 0)) for name in weights.names])
         self._logged = np.isin(weights.names, logged) if logged else None
 
-    def at(self, setting: Setting, steady: SteadyState) -> Trial | None:
+    def at(self, setting: Setting, steady: SteadyState) -> RuleTrial | None:
         """None where the general way is needed."""
         structure, sparsity = self._structure, self._structure.sparsity
         values = self.model.dynamic.coefficients(steady.values, setting.exogenous, setting.parameters)
@@ -232,6 +230,6 @@ class _PlainLoss:
                 if (levels := np.where(self._logged, steady.values[self._positions], 1.0)).min() <= 0:
                     return None
                 covariance /= np.outer(levels, levels)
-            return Trial(
+            return RuleTrial(
                 self._weights.loss(covariance), self._weights.size(covariance), found.determinacy, steady
             )

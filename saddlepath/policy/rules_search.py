@@ -14,7 +14,7 @@ from saddlepath.errors import NoUniqueSolution, SaddlepathError
 from saddlepath.numerics import Array
 from saddlepath.numerics.climbing import Climb, bfgs, evolve
 from saddlepath.perturbation.solution import Determinacy
-from saddlepath.policy.rules_loss import RuleLoss, Trial
+from saddlepath.policy.rules_loss import RuleLoss, RuleTrial
 
 # A parameter without a bound goes no further than this many times its usual size.
 FARTHEST = 1e7
@@ -83,19 +83,19 @@ class Coordinates:
         )
 
 
-class Found(NamedTuple):
+class Candidate(NamedTuple):
     values: Array
-    trial: Trial
+    trial: RuleTrial
 
 
-class Search:
+class RuleSearch:
     def __init__(
         self,
         loss: RuleLoss,
         names: Sequence[str],
         box: Coordinates,
         progress: Callable[[float], None],
-        best: Found | None,
+        best: Candidate | None,
     ) -> None:
         self.loss, self.names, self.box, self._progress = loss, names, box, progress
         self.best = best
@@ -106,7 +106,7 @@ class Search:
         self._floor = 1.0  # below this size, changes in the loss count as absolute
         self._trodden: list[tuple[Array, float]] = []  # the steps of earlier climbs, with their losses
 
-    def at(self, values: Array) -> Trial | None:
+    def at(self, values: Array) -> RuleTrial | None:
         self._progress(self._done)
         try:
             trial = self.loss.trial(dict(zip(self.names, values.tolist(), strict=True)))
@@ -116,10 +116,10 @@ class Search:
             return None
         self._roots = trial.roots
         if not self.best or trial.loss < self.best.trial.loss:
-            self.best = Found(values, trial)
+            self.best = Candidate(values, trial)
         return trial
 
-    def run(self, start: Array) -> Found | None:
+    def run(self, start: Array) -> Candidate | None:
         """From the start, and then from the best of some other rules, until a climb finds nothing new."""
         centre = self.box.off_bounds(self.box.point(start))
         if (first := self._feasible(centre)) is None:
@@ -233,7 +233,7 @@ class Search:
                 self.settled = True
                 return
 
-    def _onto_bounds(self) -> Found:
+    def _onto_bounds(self) -> Candidate:
         """What all but touches a bound is put on it, if the loss is no worse."""
         assert self.best
         found, box = self.best, self.box
@@ -244,7 +244,7 @@ class Search:
                     values[index] = bound[index]
                     allowed = found.trial.loss + _NO_WORSE * (abs(found.trial.loss) + self._floor)
                     if (trial := self.at(values)) and trial.loss <= allowed:
-                        found = Found(values, trial)
+                        found = Candidate(values, trial)
         return found
 
 

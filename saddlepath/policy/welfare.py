@@ -11,7 +11,7 @@ from saddlepath.errors import Notice
 from saddlepath.higher_order.long_run import LongRun
 from saddlepath.higher_order.pruned import PrunedSystem
 from saddlepath.higher_order.solver import HigherOrder
-from saddlepath.model.compiled import Expansion
+from saddlepath.model.compiled import ObjectiveExpansion
 from saddlepath.model.description import Dated, Description
 from saddlepath.model.model import Setting
 from saddlepath.numerics import Array
@@ -90,13 +90,13 @@ def policy_report(
 
 
 def _gains(
-    setting: Setting, solved: Solved, higher: HigherOrder | None, steady: Array, objective: Expansion
+    setting: Setting, solved: Solved, higher: HigherOrder | None, steady: Array, objective: ObjectiveExpansion
 ) -> tuple[Gains, list[Notice]]:
     """To second order, which takes a second-order solution if a slope weighs the variables' means."""
     description = setting.model.description
     if higher:
         gains = _second_order_gains(higher, steady, objective)
-    elif objective.is_flat(steady) or not (description.curved or description.kinked):
+    elif objective.is_flat(steady) or description.is_linear:
         gains = first_order_gains(setting, solved, steady, objective)
     else:
         message = (
@@ -110,7 +110,9 @@ def _gains(
 
 
 @in_range()
-def first_order_gains(setting: Setting, solved: Solved, steady: Array, objective: Expansion) -> Gains:
+def first_order_gains(
+    setting: Setting, solved: Solved, steady: Array, objective: ObjectiveExpansion
+) -> Gains:
     """The expectation of g'y + y'W y/2 under the first-order solution y = C s + D e, s(+1) = A s + B e.
 
     From the states s, and without a shock today, its discounted sum is v's + s'V s/2 + b/(1 - b) r, where
@@ -138,7 +140,7 @@ def first_order_gains(setting: Setting, solved: Solved, steady: Array, objective
 
 
 @in_range()
-def _second_order_gains(higher: HigherOrder, steady: Array, objective: Expansion) -> Gains:
+def _second_order_gains(higher: HigherOrder, steady: Array, objective: ObjectiveExpansion) -> Gains:
     """The objective is one more row U of the pruned system, whose states follow h, with H = h_x.
 
     As at first order its discounted sum is quadratic, now with v = U_x + b H'v and V = Q_xx + b H'V H,

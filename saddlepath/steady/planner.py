@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from saddlepath.errors import InvalidModel, NoSteadyState, Notice, Unsupported, listing
-from saddlepath.model.compiled import Expansion
+from saddlepath.model.compiled import ObjectiveExpansion
 from saddlepath.model.description import Policy
 from saddlepath.model.model import Setting
 from saddlepath.numerics import Array
@@ -36,7 +36,7 @@ def check_discount(setting: Setting) -> None:
 def at_zero(setting: Setting) -> SteadyState | None:
     """A linear problem in deviations needs no search, if zero is its only steady state."""
     static = setting.model.committed.static
-    if static.description.curved or static.description.kinked or static.description.bounds:
+    if not static.description.is_linear or static.description.bounds:
         return None
     if not np.isnan(setting.closed_form).all():
         return None
@@ -94,7 +94,7 @@ def under_discretion(
     assert policy
     guess, closed_form = np.append(setting.guess, unset), np.append(setting.closed_form, unset)
     committed = replace(setting, model=model.committed, guess=guess, closed_form=closed_form)
-    is_linear = not (description.curved or description.kinked or description.static_equations)
+    is_linear = description.is_linear and not description.static_equations
     is_linear_quadratic = is_linear and model.objective.is_quadratic and not model.objective.uses_steady_state
     is_linear_quadratic &= not description.payloads("steady")
     try:
@@ -127,7 +127,7 @@ def under_discretion(
     )
 
 
-def _sloped(setting: Setting, objective: Expansion) -> str:
+def _sloped(setting: Setting, objective: ObjectiveExpansion) -> str:
     slopes = np.abs(objective.slope)
     return listing(
         setting.model.description.variables[i] for i in np.flatnonzero(slopes > 1e-9 * slopes.max()).tolist()
