@@ -176,10 +176,12 @@ def _check_instruments(description: Description, policy: Policy) -> None:
         lack = "nothing to choose" if free < 1 else "no constraint"
         hint = "Leave out one equation for each instrument, such as the rule that would set it."
         raise InvalidModel(f"{counts}, which leaves the planner {lack}.", hint=hint, place=policy.place)
-    if policy.instruments and len(policy.instruments) != free:
+    # Under commitment the names say only what a closed form takes as given, and that may be more.
+    named = len(policy.instruments)
+    if 0 < named < free or (named > free and policy.kind == "discretion"):
         raise InvalidModel(
             f"{counts}, which leaves the planner {counted(free, 'instrument')}, but the policy names "
-            f"{len(policy.instruments)}: {listing(policy.instruments)}.",
+            f"{named}: {listing(policy.instruments)}.",
             hint="There must be one equation fewer than variables for each instrument.",
             place=policy.place,
         )

@@ -9,7 +9,7 @@ from typing import Any
 from saddlepath.errors import DEFAULT_LIMITS, Limits
 from saddlepath.language.dynare.measurement import read_mod_for_data
 from saddlepath.language.dynare.program import Step, read_program
-from saddlepath.language.dynare.reader import read_mod
+from saddlepath.language.dynare.reader import read_mod, read_mod_for_rule
 from saddlepath.language.json_model import read_json_model
 from saddlepath.model.graph import Graph, Interpreter
 from saddlepath.model.model import Model
@@ -51,6 +51,23 @@ def _for_data(model: Model) -> Model:
     if "mod" in source:
         return Model(functools.partial(read_mod_for_data, source, limits), limits, source=source)
     return Model(lambda _: read_json_model(source, limits).with_error_sites({}), limits, source=source)
+
+
+def for_rule(model: Model, request: Mapping[str, Any]) -> Model:
+    """The model at its file's `osr`. A request that takes nothing from that is about the first run."""
+    if (
+        "mod" not in model.source
+        or model.description.simple_rule.place
+        or request.keys() >= {"free", "weights"}
+    ):
+        return model
+    return model.derived(_for_rule)
+
+
+def _for_rule(model: Model) -> Model:
+    source, limits = model.source, model.limits
+    later = Model(functools.partial(read_mod_for_rule, source, limits), limits, source=source)
+    return later if later.description.simple_rule.place else model
 
 
 def outline(source: Mapping[str, Any], model: Model) -> dict[str, Any]:

@@ -55,6 +55,8 @@ def _words(text: str) -> frozenset[str]:
 
 # These commands change the model wherever in the file they stand.
 OPTIMAL_POLICY = _words("ramsey_model ramsey_policy discretionary_policy")
+# As in Dynare, these commands declare this parameter, and give it its value where they stand.
+DISCOUNT = "optimal_policy_discount_factor"
 # Each changes the model or its solution, so the file is refused, with what to do instead.
 REFUSED = {
     **dict.fromkeys(
@@ -261,6 +263,8 @@ class _Splitter:
         tokens = self._block(first) if word in BLOCKS else self._through_semicolon(first)
         if word in DECLARATIONS:
             self.declared.update(_outside_brackets(tokens[1:]))
+        elif word in OPTIMAL_POLICY:
+            self.declared.add(DISCOUNT)
         yield Statement("dynare", tokens, word)
 
     def _following(self, offset: int) -> str | None:

@@ -24,7 +24,8 @@ def best_instruments(
     """The values where the planner's conditions hold, and whether they do. If not, those at a start.
 
     Given the variables, the conditions are linear in the multipliers. Gauss-Newton steps in the instruments
-    remove what the best multipliers leave over (variable projection).
+    remove what the best multipliers leave over (variable projection). A closed form that takes more
+    instruments than the planner has cannot meet the constraints by itself, so those count too.
     """
     size = static.size
 
@@ -36,7 +37,13 @@ def best_instruments(
         if np.isnan(values.closed_form[closed]).any():
             return np.full(size, np.nan)
         x = static.with_expectations(x, values.exogenous, values.parameters)
-        return static.with_multipliers(x, values.exogenous, values.parameters)[1]
+        given = values.exogenous, values.parameters
+        conditions = static.with_multipliers(x, *given)[1]
+        unmet = np.zeros(size - len(conditions))
+        if len(instruments) > description.n_instruments:
+            residuals, magnitudes = static.residuals(x, *given)
+            unmet = (residuals / np.maximum(magnitudes, 1.0))[: len(unmet)]
+        return np.concatenate((unmet, conditions))
 
     description = static.description
     closed = [index for index, name in enumerate(description.declared) if name in description.closed_form]

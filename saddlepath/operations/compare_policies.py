@@ -4,11 +4,11 @@ import math
 from typing import TYPE_CHECKING
 
 from saddlepath.errors import Notice, listing
+from saddlepath.language.reader import for_rule
 from saddlepath.operations import Operation, Result, Work, labels_and_warnings
 from saddlepath.operations.optimal_rule import FIELDS, Reporter
 from saddlepath.policy.comparison import compare
 from saddlepath.policy.rules import free_of, loss_of
-from saddlepath.policy.rules_file import for_rule
 from saddlepath.render.policy_tables import loss_table, policy_sheets
 
 if TYPE_CHECKING:

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from saddlepath.errors import Notice, select
+from saddlepath.language.reader import for_rule
 from saddlepath.operations import Checked, Operation, Result, Work, labels_and_warnings, with_nulls
 from saddlepath.policy import rules
 from saddlepath.policy.comparison import instruments_of, rows_holding
-from saddlepath.policy.rules_file import for_rule
 from saddlepath.policy.rules_loss import RuleLoss
 from saddlepath.render.policy_tables import Policies, loss_table, policy_sheets
 from saddlepath.statespace.simulation import impulse_responses

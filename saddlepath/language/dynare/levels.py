@@ -4,7 +4,6 @@ from collections.abc import Collection
 from typing import Any
 
 from saddlepath.errors import did_you_mean
-from saddlepath.language.dynare.policy import DISCOUNT
 from saddlepath.language.dynare.syntax import (
     EXOGENOUS,
     check_kind,
@@ -17,6 +16,7 @@ from saddlepath.language.dynare.syntax import (
 from saddlepath.language.matlab.evaluator import Evaluator, dynare_evaluator
 from saddlepath.language.matlab.functions import CONSTANTS
 from saddlepath.language.matlab.workspace import Workspace
+from saddlepath.language.statements import DISCOUNT
 from saddlepath.language.tokens import Cursor, Token
 from saddlepath.model.description import Stage
 

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from saddlepath.errors import InvalidModel, Limits, Notice, SaddlepathError, Unsupported, listing
+from saddlepath.errors import InvalidModel, Limits, Notice, SaddlepathError, Unsupported
 from saddlepath.language.dynare.estimation import PRIOR_BLOCKS, Priors
 from saddlepath.language.dynare.reader import Reading, read_file_with
 from saddlepath.language.dynare.shocks import MEASUREMENT_ERROR
@@ -26,7 +26,7 @@ from saddlepath.language.dynare.syntax import (
 from saddlepath.language.matlab.evaluator import dynare_evaluator
 from saddlepath.language.matlab.flow import ControlFlow, undecided
 from saddlepath.language.matlab.syntax import Tree
-from saddlepath.language.statements import RUNS, Statement
+from saddlepath.language.statements import OPTIMAL_POLICY, RUNS, Statement
 from saddlepath.language.tokens import Cursor
 from saddlepath.model.description import Command, DataCommand, Description
 
@@ -61,7 +61,6 @@ class _Reader:
         self._statements = [each for each in reading.file.statements if each.kind == "dynare"]
         self._ends = _COMMANDS if any(each.word in _COMMANDS for each in self._statements) else RUNS
         self._last: Statement | None = None
-        self._first_run: tuple[int | None, Description] | None = None  # its line, if the reading passes it
         self._observed: list[str] = []
         self._trends: dict[str, Tree] = {}
         self._groups: dict[str, dict[str, list[str]]] = {}
@@ -90,7 +89,7 @@ class _Reader:
         reading.check_complete()
         # Dynare evaluates a trend when it filters, at the parameters' values of that moment.
         trends = {name: dynare_evaluator(space).number(tree) for name, tree in self._trends.items()}
-        errors, notices = space.measurement_errors, [*description.notices, *self._changed(description)]
+        errors, notices = space.measurement_errors, [*description.notices, *reading.later_values(description)]
         description = replace(description, sites=dict(space.sites), notices=notices, command=Command())
         description = description.with_error_sites({y: errors.deviation(y) for y in description.declared})
         measurement = replace(
@@ -124,9 +123,9 @@ class _Reader:
         if word in self._ends:
             self._last = statement
         elif word in RUNS:
-            space.skip(word)
-            description = self._reading.description(dynamic=False)  # a run applies the closed form
-            self._first_run = self._first_run or (space.place.line, description)
+            if word not in OPTIMAL_POLICY:  # the planner stays in force
+                space.skip(word)
+            self._reading.pass_run()
             if word == "osr":
                 self._script.estimation.run(word)
         return self._last is not None
@@ -176,19 +175,6 @@ class _Reader:
                 raise Unsupported(f"'{word}' is not supported.", hint=_REFUSED[word], place=place)
             if word in _BLOCKS or word in options or word.startswith(MEASUREMENT_ERROR):
                 del skipped[word]
-
-    def _changed(self, description: Description) -> list[Notice]:
-        if not self._first_run:
-            return []
-        line, first = self._first_run
-        before, now = ({**each.parameters, **each.deviations} for each in (first, description))
-        value = self._space.value
-        if not (
-            names := [n for n, node in now.items() if node != before[n] and value(node) != value(before[n])]
-        ):
-            return []
-        message = f"The file changes {listing(names)} after its run on line {line}, whose values a solve "
-        return [Notice("later_values", message + "takes. This answer has the later ones.")]
 
     def _data_command(self, cursor: Cursor) -> DataCommand:
         space, word = self._space, cursor.take().text.lower()

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from saddlepath.errors import InvalidModel
+from saddlepath.errors import InvalidModel, listing
 from saddlepath.language.dynare.constraints import read_planner_bounds
 from saddlepath.language.dynare.syntax import (
     check_kind,
@@ -17,12 +17,10 @@ from saddlepath.language.dynare.syntax import (
 from saddlepath.language.equations import EquationParser
 from saddlepath.language.matlab.evaluator import dynare_evaluator
 from saddlepath.language.matlab.workspace import Workspace
-from saddlepath.language.statements import OPTIMAL_POLICY, Statement
+from saddlepath.language.statements import DISCOUNT, OPTIMAL_POLICY, Statement
 from saddlepath.language.tokens import Cursor
-from saddlepath.model.description import Policy, SimpleRule
+from saddlepath.model.description import Description, Policy, SimpleRule
 
-# As in Dynare, the discount is a parameter that takes its value where the planner's command stands.
-DISCOUNT = "optimal_policy_discount_factor"
 PLANNER_PARTS = ("planner_objective", "ramsey_constraints")
 
 
@@ -64,6 +62,17 @@ def read_policy(space: Workspace, statements: Sequence[Statement]) -> Policy | N
     if word == "discretionary_policy":
         return Policy("discretion", objective, discount, instruments, place, bounds)
     return Policy("commitment", objective, discount, instruments, place, bounds)
+
+
+def warn_of_stocks(space: Workspace, written: Description) -> None:
+    dates = written.graph.payloads([written.policy.objective], "variable") if written.policy else []
+    if stocks := sorted(written.predetermined.intersection(name for name, lead in dates if not lead)):
+        message = (
+            f"As in Dynare, predetermined_variables does not apply to planner_objective, so "
+            f"{listing(stocks)} there is the stock at the end of the period. For the one in use, write "
+            f"{stocks[0]}(-1)."
+        )
+        space.warn("stock_in_objective", message)
 
 
 def set_discount(space: Workspace, cursor: Cursor) -> None:

@@ -21,7 +21,7 @@ from saddlepath.errors import (
 )
 from saddlepath.language.dynare.declarations import STRUCTURAL, Declarations, check_linear
 from saddlepath.language.dynare.levels import ClosedForm
-from saddlepath.language.dynare.policy import DISCOUNT, read_policy
+from saddlepath.language.dynare.policy import read_policy, warn_of_stocks
 from saddlepath.language.dynare.script import Script
 from saddlepath.language.equations import Scope, check_complete
 from saddlepath.language.files import STEADY_STATE_FILE, ModelFiles
@@ -29,7 +29,7 @@ from saddlepath.language.json_model import under_constraints
 from saddlepath.language.macro.processor import Expansion
 from saddlepath.language.matlab.flow import ControlFlow
 from saddlepath.language.matlab.workspace import Overrides, Workspace
-from saddlepath.language.statements import Statement, split
+from saddlepath.language.statements import DISCOUNT, RUNS, Statement, split
 from saddlepath.model.description import Description, Policy, std_name
 from saddlepath.model.graph import Graph, Unknown
 from saddlepath.model.transforms.notation import standard_form
@@ -39,6 +39,7 @@ _MOST_READINGS = 10
 _FIRST_LINE_OPTIONS = re.compile(r"\s*//\s*--\+\s*options:([^\n]*)\+--")
 
 _MOST_NAMED = 100
+_SOLVES = ("stoch_simul", "ramsey_policy", "discretionary_policy")
 
 
 class _HasSites(Protocol):
@@ -65,6 +66,13 @@ def read_mod(
 ) -> Description:
     """The model at the first run. Nothing after that is run, so no fault or long loop there matters."""
     return read_file_with(Reading.first_run, source, limits, overrides or {})
+
+
+def read_mod_for_rule(
+    source: Mapping[str, Any], limits: Limits, overrides: Mapping[str, float]
+) -> Description:
+    """The model at `osr`, which often follows a first run under the rule that it starts from."""
+    return read_file_with(Reading.at_osr, source, limits, overrides)
 
 
 def read_file_with(
@@ -120,11 +128,13 @@ class Reading:
                 space.skipped[f"the option {switch[:40]}"] = Place(1)
         policy = self._read_declarations()
         written = replace(self._declarations.description(), policy=policy)
+        warn_of_stocks(space, written)
         self._written = standard_form(under_constraints(written, scope, file.constraints))
         self._model = with_planner(self._written)
         strict = "nostrict" not in file.switches
         self.script = Script(space, self._closed_form, file.statements, self._model, strict=strict)
         self._deviations: dict[str, dict[int, int]] = {}  # by shock, the site of each of its deviations
+        self._passed: tuple[int | None, Description] | None = None  # the first run, with its line
 
     def first_run(self) -> Description:
         flow = ControlFlow(self.space, self.script.execute)
@@ -135,6 +145,41 @@ class Reading:
         description = self.description(self.script.last)
         self.check_complete()
         return description
+
+    def at_osr(self) -> Description:
+        def is_osr(statement: Statement) -> bool:
+            return statement.kind == "dynare" and statement.word == "osr"
+
+        def execute(statement: Statement) -> bool:
+            self.script.execute(statement)
+            if statement.kind == "dynare" and statement.word in RUNS and not is_osr(statement):
+                self.pass_run()
+            return is_osr(statement)
+
+        if not any(map(is_osr, self.file.statements)):
+            return self.first_run()
+        ControlFlow(self.space, execute).run(self.file.statements)
+        description = self.description(self.script.last)
+        return replace(description, notices=[*description.notices, *self.later_values(description)])
+
+    def pass_run(self) -> None:
+        """For a reading that goes on after a run."""
+        description = self.description(dynamic=False)  # a run applies the closed form
+        self._passed = self._passed or (self.space.place.line, description)
+
+    def later_values(self, description: Description) -> list[Notice]:
+        """The warning that these values are not those of the first run."""
+        if not self._passed:
+            return []
+        line, first = self._passed
+        before, now = ({**each.parameters, **each.deviations} for each in (first, description))
+        value = self.space.value
+        if not (
+            names := [n for n, node in now.items() if node != before[n] and value(node) != value(before[n])]
+        ):
+            return []
+        message = f"The file changes {listing(names)} after its run on line {line}, whose values a solve "
+        return [Notice("later_values", message + "takes. This answer has the later ones.")]
 
     def check_model_block(self) -> None:
         model = self._written
@@ -173,8 +218,7 @@ class Reading:
         if unchecked and not closed_form:
             message = "The option nocheck has no effect without a steady_state_model block."
             notices.append(Notice("option_skipped", message))
-        more = self.file.fault or last is not self.file.statements[-1]
-        last_line = space.locate(last.tokens[-1].offset).line if last and more else None
+        last_line = space.locate(last.tokens[-1].offset).line if last and self._goes_on(last) else None
         notices += [*_shadowed_parameters(space), *_skipped(space, last_line)]
         deviations = {name: self._overridable_deviation(name) for name in self._model.shocks}
         return replace(
@@ -197,6 +241,12 @@ class Reading:
             unrun_statements=list(dict.fromkeys(unrun)),
             notices=[*space.notices, *notices],
         )
+
+    def _goes_on(self, last: Statement) -> bool:
+        """Whether the file asks for more after `last`. A solve gives the planner's objective unasked."""
+        given = "evaluate_planner_objective" if self._model.policy and last.word in _SOLVES else None
+        final = next(each for each in reversed(self.file.statements) if each.word != given)
+        return bool(self.file.fault) or final is not last
 
     def _overridable_deviation(self, shock: str) -> int:
         node, sites = self.space.covariance.deviation(shock), self._deviations.setdefault(shock, {})

@@ -33,7 +33,10 @@ def without_expectations(description: Description) -> Description:
 
 
 def in_usual_timing(description: Description) -> Description:
-    """A predetermined stock is written by the period of its use. Here it gets the period of its choice."""
+    """A predetermined stock is written by the period of its use. Here it gets the period of its choice.
+
+    As in Dynare, a planner's objective is left as it is written.
+    """
     graph, stocks = description.graph, description.predetermined
     if not stocks:
         return description
@@ -43,10 +46,8 @@ def in_usual_timing(description: Description) -> Description:
             graph.variable(payload[0], payload[1] - 1) if op == "variable" and payload[0] in stocks else None
         )
 
-    policy = description.policy
-    policy = policy and replace(policy, objective=graph.rewrite([policy.objective], earlier)[0])
     shifted = description.rewritten(lambda roots: graph.rewrite(roots, earlier))
-    return replace(shifted, predetermined=frozenset(), policy=policy)
+    return replace(shifted, predetermined=frozenset())
 
 
 def without_trends(description: Description) -> Description:

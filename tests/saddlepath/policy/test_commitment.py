@@ -284,7 +284,7 @@ def test_a_constraint_with_a_lag_is_not_taken_for_a_definition():
         ({"objective": "pie(+1)^2"}, "unsupported", "the lead pie(+1)"),
         ({"objective": "gamma(pie)"}, "unsupported", "derivative of gamma()"),
         ({"instruments": ["r"]}, "invalid_model", "'r' is not a declared variable"),
-        ({"instruments": ["i", "x"]}, "invalid_model", "1 instrument, but the policy names 2"),
+        ({"kind": "discretion", "instruments": ["i", "x"]}, "invalid_model", "but the policy names 2"),
         ({"constraints": ["0 < i"]}, "invalid_model", "not a bound on a variable"),
         ({"kind": "discretion", "constraints": ["i > 0"]}, "unsupported", "under discretion"),
     ],

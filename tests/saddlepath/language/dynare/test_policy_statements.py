@@ -3,7 +3,7 @@
 import pytest
 
 from saddlepath.errors import SaddlepathError
-from saddlepath.language.reader import outline, read_model, with_constraints
+from saddlepath.language.reader import for_data, for_rule, outline, read_model, with_constraints
 from tests.saddlepath.language.reading import HEAD, numbers, parameters, read, refusal, solved
 
 # Each is one line, so that what a test adds starts on line 2.
@@ -39,6 +39,20 @@ def test_the_policy_commands_are_runs_with_the_options_of_stoch_simul():
         ("discretionary_policy", {}),
         ("discretionary_policy", {"a": 0.1}),
     ]
+
+
+def test_what_a_solve_applies_is_not_called_skipped():
+    assert codes(f"{OPEN}{LOSS} ramsey_policy; evaluate_planner_objective;") == []
+    assert codes(f"{OPEN}{LOSS} ramsey_policy; evaluate_planner_objective; a = 0;") == ["skipped"]
+    text = f"{OPEN}{LOSS} discretionary_policy; varobs y; calib_smoother;"
+    assert for_data(read_model({"mod": text})).description.notices == []
+
+
+def test_osr_after_another_run_takes_the_later_values():
+    text = f"{HEAD}stoch_simul; a = 0.25; osr_params a; optim_weights; y 1; end; osr; a = 0.1;"
+    description = for_rule(read_model({"mod": text}), {}).description
+    assert numbers(description, description.parameters)["a"] == 0.25
+    assert [notice.code for notice in description.notices] == ["skipped", "later_values"]
 
 
 def test_a_bound_on_the_planner_belongs_to_the_condition_for_its_variable():
@@ -121,7 +135,7 @@ def test_a_linear_answer_says_that_it_ignores_an_mcp_tag():
         (f"{OPEN}{LOSS} {LOSS} ramsey_model;", "the file has 2"),
         (f"{OPEN}{LOSS} ramsey_model; discretionary_policy;", "both ramsey_model and discretionary_policy"),
         (f"{OPEN}{LOSS} ramsey_model(instruments=(a));", "'a' is a parameter"),
-        (f"{OPEN}{LOSS} ramsey_model(instruments=(i, y));", "the policy names 2"),
+        (f"{OPEN}{LOSS} discretionary_policy(instruments=(i, y));", "the policy names 2"),
         (f"{OPEN}{LOSS} ramsey_model(planner_discount=bta);", "'bta' has no value"),
         (f"{OPEN}planner_objective y^2 + r^2; ramsey_model;", "'r' is not declared"),
         (f"{HEAD}planner_objective y^2; ramsey_model;", "leaves the planner nothing to choose"),
