@@ -14,12 +14,12 @@ import numpy as np
 
 from saddlepath.calibration.quantities import steady_expressions
 from saddlepath.errors import InvalidRequest, Notice, Place, SaddlepathError, counted, listing, positions
-from saddlepath.model.description import Description, Policy, dated
+from saddlepath.model.description import Description, Policy, correlated, dated, std_name
 from saddlepath.model.graph import Graph
 from saddlepath.model.model import Model, Setting
 from saddlepath.model.transforms.planner import with_planner
 from saddlepath.perturbation.structure import Linearization
-from saddlepath.policy.rules import Free, optimal_rule, own_values, solving_notices
+from saddlepath.policy.rules import Free, moves_with, optimal_rule, own_values, solving_notices
 from saddlepath.policy.rules_loss import RuleLoss, Weights
 from saddlepath.solving import linearize, solve_model
 from saddlepath.statespace.system import StateSpace, state_space
@@ -53,7 +53,7 @@ def compare(
     rows = _rule_rows(description, request.get("rule"), free)
     discount = _discount(setting, steady, request.get("discount"))
     linear = linearize(setting, steady, loss.log_linear)
-    notices = [*setting.notices, *steady.notices]
+    notices = [*setting.notices, *steady.notices, *_outside_the_rule(setting, free, rows)]
 
     def as_written() -> SolvedPolicy:
         solved = solve_model(setting, steady, log_linear=loss.log_linear)
@@ -88,6 +88,24 @@ def compare(
     if not regimes:
         raise faults[0]
     return ComparedPolicies(regimes, rows, discount, notices)
+
+
+def _outside_the_rule(setting: Setting, free: Free, rows: Collection[int]) -> list[Notice]:
+    """The warning that the best rule also changes the economy, which the planners take as given."""
+    description = setting.model.description
+    roots = [equation.residual for row, equation in enumerate(description.equations) if row not in rows]
+    values = {name: description.parameters[name] for name in description.graph.payloads(roots, "parameter")}
+    held = {name for name, _ in description.graph.payloads(roots, "variable")}
+    values |= {std_name(shock): node for shock, node in description.deviations.items() if shock in held}
+    names = [name for name, node in values.items() if name in free or moves_with(setting, free, node)]
+    names += [name for name in free if (pair := correlated(name)) and held.issuperset(pair)]
+    if not names:
+        return []
+    message = (
+        f"The best rule also changes {listing(names)}, outside the equations that the planners replace. "
+    )
+    message += "They keep the model's values, so the losses are of different economies."
+    return [Notice("free_outside_rule", message)]
 
 
 def rows_holding(description: Description, parameters: Collection[str]) -> list[int]:
@@ -152,7 +170,7 @@ def _planners_problem(
     kind: Literal["discretion", "commitment"],
     discount: float,
 ) -> Description:
-    if np.linalg.eigvalsh(weights.matrix)[0] < -1e-12 * np.abs(weights.matrix).max():
+    if weights.reward_movement:
         raise InvalidRequest("These weights reward some movements, so a planner's loss has no minimum.")
     description, graph = setting.model.description, Graph()
 

@@ -11,7 +11,7 @@ import numpy as np
 from saddlepath.calibration.quantities import fixed_parameters, point_text
 from saddlepath.errors import InvalidRequest, Notice, Place, SaddlepathError, check_bounds, listing
 from saddlepath.model.description import Description, correlated, std_name
-from saddlepath.model.model import Model, idle_errors
+from saddlepath.model.model import Model, Setting, idle_errors
 from saddlepath.numerics import Array
 from saddlepath.policy.rules_loss import RuleLoss, RuleTrial, SolvedRule, read_weights
 from saddlepath.policy.rules_search import Candidate, Coordinates, RuleSearch
@@ -88,6 +88,9 @@ def optimal_rule(loss: RuleLoss, free: Free, progress: Callable[[float], None]) 
         hint = "Name some under 'free', or in osr_params. Those under 'parameters' are held fixed."
         raise InvalidRequest("There is no parameter to choose.", hint=hint, place=Place(field="free"))
     names, notices = list(free), []
+    if loss.weights.reward_movement:
+        message = "These weights reward some movements, so the loss may have no lower bound, and the rule "
+        notices.append(Notice("loss_unbounded", message + "found may only be where the search stopped."))
     lower, upper = np.array([_bounds(name, entry) for name, entry in free.items()]).T
     start = _start(loss, free, lower, upper)
     starting = dict(zip(names, start.tolist(), strict=True))
@@ -261,18 +264,24 @@ def _as_a_solve_finds_it(
     return loss.outcome(parameters, found.steady)
 
 
+def moves_with(setting: Setting, free: Collection[str], root: int) -> bool:
+    """Whether a value, such as a parameter's or a shock's deviation, changes with the free parameters."""
+    sites, graph = setting.model.description.sites, setting.model.description.graph
+    chosen = {(name, sites.get(name)) for name in free}
+    given = chosen | {(name, sites.get(name)) for name in setting.overrides}
+    nodes = graph.reachable([root], lambda node: node[0] == "assigned" and node[2] in given)
+    return any(graph.nodes[index][0] == "assigned" and graph.nodes[index][2] in chosen for index in nodes)
+
+
 def _derived_notices(rule: BestRule) -> Iterator[Notice]:
     setting = rule.outcome.setting
-    description, graph = setting.model.description, setting.model.description.graph
-    given = {(name, description.sites.get(name)) for name in setting.overrides}
-    free = {(name, description.sites.get(name)) for name in rule.parameters}
-
-    def follows(root: int) -> bool:
-        nodes = graph.reachable([root], lambda node: node[0] == "assigned" and node[2] in given)
-        return any(graph.nodes[index][0] == "assigned" and graph.nodes[index][2] in free for index in nodes)
-
+    description = setting.model.description
     others = set(description.payloads("parameter")) - {*setting.overrides, *description.set_by_closed_form}
-    names = [name for name, root in description.parameters.items() if name in others and follows(root)]
+    names = [
+        name
+        for name, root in description.parameters.items()
+        if name in others and moves_with(setting, rule.parameters, root)
+    ]
     if names and description.dynare_rules:
         message = (
             f"The file derives {listing(names)} from free parameters, outside the model block. It follows "

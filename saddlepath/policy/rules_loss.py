@@ -12,20 +12,21 @@ from saddlepath.model.description import Description
 from saddlepath.model.model import Model, Setting
 from saddlepath.numerics import Array
 from saddlepath.numerics.lapack import frobenius, in_range
+from saddlepath.numerics.lyapunov import vanishing_squares
 from saddlepath.perturbation.canonical import by_klein, solve_canonical
 from saddlepath.perturbation.diagnosis import counted_failure
 from saddlepath.perturbation.solution import THRESHOLD, Determinacy
 from saddlepath.perturbation.structure import structure_of
 from saddlepath.solving import Solved, solve_model
 from saddlepath.statespace.moments import autocovariances
-from saddlepath.statespace.system import StateSpace, state_space
+from saddlepath.statespace.system import UNIT_ROOT, StateSpace, state_space
 from saddlepath.steady.finder import SteadyOptions, SteadyState, find_steady_state
 
 _QUICK = SteadyOptions(quick=True)
 # A residual has not moved if it changes by less than this share of its equation's terms.
 _UNMOVED = 1e-13
-# The powers of a matrix with no root above the first are negligible after so many squarings.
-_SLOWEST, _SQUARINGS = 0.9999, 20
+# Roots above about 0.9999 need more squarings than this, and the general way, which keeps more digits.
+_SQUARINGS = 19
 
 
 class Weights(NamedTuple):
@@ -33,6 +34,11 @@ class Weights(NamedTuple):
 
     names: Sequence[str]
     matrix: Array
+
+    @property
+    def reward_movement(self) -> bool:
+        """Whether some movement of the variables has a negative loss."""
+        return bool(np.linalg.eigvalsh(self.matrix)[0] < -1e-12 * np.abs(self.matrix).max())
 
     def covariance(self, system: StateSpace, discount: float = 1.0) -> Array:
         """Of the weighted variables; NaN under a unit root.
@@ -164,7 +170,7 @@ class RuleLoss:
             )
         moduli = np.abs(solved.solution.determinacy.eigenvalues)
         is_plain = (
-            solved.solution.units is None and not ((moduli > _SLOWEST) & (moduli <= self.threshold)).any()
+            solved.solution.units is None and not ((moduli >= UNIT_ROOT) & (moduli <= self.threshold)).any()
         )
         if is_plain and not self._plain:
             self._plain = _PlainLoss(setting.model, self.weights, solved.logged, self.threshold)
@@ -214,15 +220,12 @@ class _PlainLoss:
             if found.policy is None:
                 raise counted_failure(found.determinacy)
             count = sparsity.partition.n_lagged
-            if count and abs(found.determinacy.eigenvalues[count - 1]) > _SLOWEST:
-                return None
             law, weighted = found.response[sparsity.partition.lagged], found.response[self._rows]
-            power, impact = law[:, :count], law[:, count:]
-            states = impact.dot(setting.covariance).dot(impact.T)
-            for _ in range(_SQUARINGS):
-                states = states + power.dot(states).dot(power.T)
-                if frobenius(power := power.dot(power)) < 1e-10:
-                    break
+            if (powers := vanishing_squares(law[:, :count], _SQUARINGS)) is None:
+                return None
+            states = law[:, count:].dot(setting.covariance).dot(law[:, count:].T)
+            for power in powers:
+                states += power.dot(states).dot(power.T)
             on_states, on_shocks = weighted[:, :count], weighted[:, count:]
             covariance = on_states.dot(states).dot(on_states.T)
             covariance += on_shocks.dot(setting.covariance).dot(on_shocks.T)

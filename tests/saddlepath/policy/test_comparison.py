@@ -89,3 +89,15 @@ def test_a_policy_that_cannot_be_had_is_left_out_with_its_cause(cost_push):
 def test_what_cannot_be_answered_is_refused(taylor, fields, said):
     with pytest.raises(saddlepath.SaddlepathError, match=said):
         taylor.compare_policies(**fields)
+
+
+@pytest.mark.parametrize("name", ["kappa", "stderr e_u", "f_x"])
+def test_a_free_parameter_outside_the_rule_is_named(taylor, name):
+    found = taylor.compare_policies(free={name: {"lower": 0.1, "upper": 0.2}}, rule=["rule"])
+    messages = [each.message for each in found.warnings if each.code == "free_outside_rule"]
+    assert [name in message for message in messages] == [True] * (name != "f_x")
+
+
+def test_weights_that_reward_movement_bring_a_warning(taylor):
+    best = taylor.optimal_rule(free={"f_x": {"lower": 0, "upper": 0.2}}, weights={"pie": -1})
+    assert "loss_unbounded" in [each.code for each in best.warnings]
