@@ -20,7 +20,8 @@ class LinearStructure:
 
     `variables` and `equations` are the written ones. Each of `auxiliaries` adds a variable and an equation,
     whose terms come last. A future shock is expected to be zero, and drops out. The last `hidden` variables
-    are left out of solutions. All of this is worked out once for a model.
+    are left out of solutions. The last `choices` equations are empty, and keep the places of a planner with
+    discretion. All of this is worked out once for a model.
     """
 
     def __init__(
@@ -32,6 +33,7 @@ class LinearStructure:
         hidden: int = 0,
         auxiliaries: Mapping[str, Dated] | None = None,
         limits: Limits = DEFAULT_LIMITS,
+        choices: int = 0,
     ) -> None:
         if len(equations) != len(variables) or not variables:
             raise InvalidModel(
@@ -39,7 +41,7 @@ class LinearStructure:
             )
         self.variables, self.shocks, self.equations = tuple(variables), tuple(shocks), tuple(equations)
         self.shown, self.limits = self.variables[: len(variables) - hidden], limits
-        self.terms = terms
+        self.terms, self.choices = terms, choices
         self._origins = {**{name: (name, 0) for name in variables}, **(auxiliaries or {})}
         kept = [n for n, term in enumerate(terms) if term.name in self._origins or term.lead == 0]
         self._kept = None if len(kept) == len(terms) else np.array(kept, np.intp)
@@ -115,6 +117,7 @@ def _structure(model: Model) -> LinearStructure:
         description.hidden,
         dynamic.description.auxiliaries,
         model.limits,
+        description.n_instruments if description.under_discretion else 0,
     )
 
 
@@ -161,8 +164,9 @@ def write_out(structure: LinearStructure, values: Array, logged: Sequence[str]) 
         places[name, lead] = group, len(groups[group])
         groups[group].append(dated(name, lead))
 
-    blocks = {group: np.zeros((len(structure.equations), len(names))) for group, names in groups.items()}
-    sums: list[list[tuple[Term, float]]] = [[] for _ in structure.equations]
+    equations = structure.equations[: len(structure.equations) - structure.choices]
+    blocks = {group: np.zeros((len(equations), len(names))) for group, names in groups.items()}
+    sums: list[list[tuple[Term, float]]] = [[] for _ in equations]
     for term, value in written:
         group, column = places[term.name, term.lead]
         blocks[group][term.equation, column] += value
@@ -171,7 +175,7 @@ def write_out(structure: LinearStructure, values: Array, logged: Sequence[str]) 
     return Linearization(
         [_equation(sorted(terms, key=lambda t: (-t[0].lead, rank[t[0].name])), in_logs) for terms in sums],
         dict(zip("ABCD", blocks.values(), strict=True)),
-        {"equations": structure.equations, **groups},
+        {"equations": equations, **groups},
     )
 
 

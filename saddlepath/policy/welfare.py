@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from saddlepath.errors import Notice
+from saddlepath.errors import NotConverged, Notice, SaddlepathError
 from saddlepath.higher_order.long_run import LongRun
 from saddlepath.higher_order.pruned import PrunedSystem
 from saddlepath.higher_order.solver import HigherOrder
@@ -20,18 +20,19 @@ from saddlepath.numerics.lyapunov import solve_tensor_stein
 from saddlepath.numerics.tensors import times
 from saddlepath.perturbation.structure import structure_of
 from saddlepath.solving import Solved
-from saddlepath.statespace.system import state_space
+from saddlepath.statespace.moments import autocovariances
+from saddlepath.statespace.simulation import Start, start_of
+from saddlepath.statespace.system import StateSpace, state_space
 
-# Every root that is not a unit root has died out after this many doublings of the horizon.
-_DOUBLINGS = 26
-_FORGOTTEN, _EXPLODED = 1e-10, 1e50
+# An eigenvalue of the scaled Hessian is rounding below the first, and a discounted sum's residual the second.
+_NO_WEIGHT, _SUMMED = 1e-13, 1e-6
 
 
 class Gains(NamedTuple):
     """What shocks and the start add to the objective's steady value. NaN is a value that does not exist."""
 
     mean: float  # in one period, on average
-    conditional: float  # discounted, from the steady state, with shocks from the second period on
+    conditional: float  # discounted, from histval or the steady state, with shocks from the second period on
     from_zero: float  # the same, with the multipliers starting at zero
 
 
@@ -93,58 +94,87 @@ def _gains(
     setting: Setting, solved: Solved, higher: HigherOrder | None, steady: Array, objective: ObjectiveExpansion
 ) -> tuple[Gains, list[Notice]]:
     """To second order, which takes a second-order solution if a slope weighs the variables' means."""
-    description = setting.model.description
-    if higher:
-        gains = _second_order_gains(higher, steady, objective)
-    elif objective.is_flat(steady) or description.is_linear:
-        gains = first_order_gains(setting, solved, steady, objective)
-    else:
+    if not (higher or objective.is_flat(steady) or setting.model.description.is_linear):
         message = (
             "The planner's objective has a slope at the steady state and the model is not linear, so a "
             "first-order solution cannot say what shocks do to it. Only its steady value is given: "
             "ask for order 2."
         )
         return Gains(math.nan, math.nan, math.nan), [Notice("welfare_needs_order_2", message)]
+    start = _start(setting, solved)
+    if higher:
+        gains = _second_order_gains(higher, steady, objective, start.states)
+    else:
+        gains = _first_order_gains(setting, solved, steady, objective, start.states)
     message = "A unit root leaves the planner's objective without a finite mean."
-    return gains, [Notice("welfare_undefined", message)] if math.isnan(gains.mean) else []
+    return gains, [*start.notices, *[Notice("welfare_undefined", message)] * math.isnan(gains.mean)]
+
+
+def _start(setting: Setting, solved: Solved) -> Start:
+    """That of a simulation, but with the multipliers at their steady values, as in Dynare."""
+    # What histval leaves out has the level zero, which is no deviation from a steady value of zero.
+    hidden, count = list(solved.hidden), len(setting.model.description.multipliers)
+    hidden[len(hidden) - count :] = [0.0] * count
+    try:
+        states, notices = start_of(setting, replace(solved, hidden=hidden))
+    except SaddlepathError as error:
+        message = f"The planner's objective has no conditional sum. {error.detail}"
+        return Start(np.full(len(solved.solution.states), np.nan), [Notice("welfare_undefined", message)])
+    reworded = (each.message.replace("the simulation", "the planner's conditional sum") for each in notices)
+    return Start(states, [Notice(each.code, text) for each, text in zip(notices, reworded, strict=True)])
 
 
 @in_range()
-def first_order_gains(
-    setting: Setting, solved: Solved, steady: Array, objective: ObjectiveExpansion
+def _first_order_gains(
+    setting: Setting, solved: Solved, steady: Array, objective: ObjectiveExpansion, start: Array | None
 ) -> Gains:
-    """The expectation of g'y + y'W y/2 under the first-order solution y = C s + D e, s(+1) = A s + B e.
-
-    From the states s, and without a shock today, its discounted sum is v's + s'V s/2 + b/(1 - b) r, where
-    v = C'g + b A'v, V = C'W C + b A'V A and r = trace((D'W D + b B'V B) covariance)/2.
-    """
-    description, (_, slope, hessian, discount) = setting.model.description, objective
+    """The expectation of g'y + y'W y/2 under the first-order solution y = C s + D e, s(+1) = A s + B e."""
+    description, (_, slope, hessian, b) = setting.model.description, objective
     space, size = state_space(with_hidden_shown(description, solved).solution, solved.covariance), len(slope)
-    logged, units = set(solved.logged), space.state_units
-    to_levels = np.array([[steady[n] if y in logged else 1.0] for n, y in enumerate(space.variables[:size])])
-    A, B = space.A * (units / units[:, None]), space.B / units[:, None]
-    C, D = space.C[:size] * to_levels * units, space.D[:size] * to_levels
-    undiscounted, V = _sums(A, C, hessian, discount)
-    on_impact, states = np.vdot(hessian, D @ solved.covariance @ D.T), B @ solved.covariance @ B.T
-    mean = float(on_impact + np.vdot(undiscounted, states)) / 2
-    if discount == 1:
+    process, logged = space.standardised(), np.isin(space.variables[:size], solved.logged)
+    levels = np.where(logged, steady[:size], 1.0) * space.units_of(range(size))
+    A, C, D, W = process.A, process.C[:size], process.D[:size], hessian * levels * levels[:, None]
+    mean = _mean_of_squares(process, W) / 2
+    if b == 1:
         return Gains(mean, math.nan, math.nan)
-    conditional = float(on_impact + discount * np.vdot(V, states)) / 2 * discount / (1 - discount)
-    if not steady[size:].any():
-        return Gains(mean, conditional, conditional)
     structure = structure_of(setting.model)
     origins = [structure.origins[row] for row in structure.state_rows]
-    start = _without_promises(description, steady, origins) / units
-    path = np.linalg.solve(np.eye(len(A)) - discount * A, start)
-    return Gains(mean, conditional, conditional + float(slope @ C @ path + start @ V @ start / 2))
+    starts = _starts(description, steady, origins, 0.0 if start is None else start) / space.state_units
+    v = np.linalg.solve(np.eye(len(A)) - b * A.T, (slope * levels) @ C)
+    return Gains(mean, *_discounted_sums(b, A, process.B, v, C.T @ W @ C, b * np.vdot(D, W @ D) / 2, starts))
+
+
+def _mean_of_squares(process: StateSpace, W: Array) -> float:
+    """E y'W y, for the first variables y of a standardised process, or NaN.
+
+    It is a weighted sum of squares of combinations. Only those need a variance: p - p(-1), and not p.
+    """
+    if not np.isfinite(W).all():
+        return math.nan
+    if not (rows := np.flatnonzero(W.any(axis=1))).size:
+        return 0.0
+    scale = np.sqrt(np.abs(W[rows]).max(axis=1))
+    weights, vectors = np.linalg.eigh(W[np.ix_(rows, rows)] / scale / scale[:, None])
+    kept = np.abs(weights) > _NO_WEIGHT
+    combinations = vectors.T[kept] * scale
+    sizes = np.abs(combinations).max(axis=1)
+    # The variables stay, since rounding is judged against the largest of them.
+    C, D = (np.vstack((combinations / sizes[:, None] @ each[rows], each)) for each in (process.C, process.D))
+    try:
+        variances = autocovariances(replace(process, C=C, D=D), 0, range(len(sizes)))[0].diagonal()
+    except NotConverged:
+        return math.nan
+    return float(weights[kept] * sizes**2 @ variances)
 
 
 @in_range()
-def _second_order_gains(higher: HigherOrder, steady: Array, objective: ObjectiveExpansion) -> Gains:
+def _second_order_gains(
+    higher: HigherOrder, steady: Array, objective: ObjectiveExpansion, start: Array | None
+) -> Gains:
     """The objective is one more row U of the pruned system, whose states follow h, with H = h_x.
 
-    As at first order its discounted sum is quadratic, now with v = U_x + b H'v and V = Q_xx + b H'V H,
-    where Q = U_zz + b v·h_zz. Risk adds U_ss/2 + b v·h_ss/2 in every period.
+    Its discounted sum has the slope v = U_x + b H'v, and each period adds the curvature Q = U_zz + b v·h_zz.
+    Risk adds U_ss/2 + b v·h_ss/2 in every period.
     """
     description, (_, slope, hessian, b) = higher.setting.model.description, objective
     whole, size = replace(higher, solved=with_hidden_shown(description, higher.solved)), len(slope)
@@ -161,35 +191,31 @@ def _second_order_gains(higher: HigherOrder, steady: Array, objective: Objective
     H = system.transition
     v = np.linalg.solve(np.eye(n) - b * H.T, U.first[0, :n])
     Q = U.second[0] + b * times(v[None], h.second)[0]
-    V = solve_tensor_stein([b * H.T, H.T], Q[:n, :n])
-    of_shocks = np.vdot(higher.factor, Q[n:, n:] @ higher.factor) + b * np.vdot(
-        system.impact, V @ system.impact
-    )
-    conditional = float(U.risk[0] + b * v @ h.risk + b * of_shocks / 2) / (1 - b)
+    constant = U.risk[0] + b * v @ h.risk + b * np.vdot(higher.factor, Q[n:, n:] @ higher.factor) / 2
+    states = np.zeros(n)
+    if start is not None:
+        states[higher.z_shown[: len(start)]] = start
     origins = higher.structure.origins[higher.scaled.partition.lagged]
-    start = _without_promises(description, steady, origins) / higher.z_units[:n]
-    return Gains(mean, conditional, conditional + float(v @ start + start @ V @ start / 2))
+    starts = _starts(description, steady, origins, states) / higher.z_units[:n]
+    return Gains(mean, *_discounted_sums(b, H, system.impact, v, Q[:n, :n], constant, starts))
 
 
-def _without_promises(description: Description, steady: Array, origins: Sequence[Dated]) -> Array:
-    """The deviations of the states with these origins when all past multipliers are zero."""
+def _starts(description: Description, steady: Array, origins: Sequence[Dated], start: Array | float) -> Array:
+    """Two rows of deviations of the states with these origins: the start, and that with zero multipliers."""
     levels = dict(zip(description.variables, steady.tolist(), strict=True))
-    return np.array([-levels[name] if name in description.multipliers else 0.0 for name, _ in origins])
+    promises = np.array([levels[name] if name in description.multipliers else 0.0 for name, _ in origins])
+    return np.asarray(start - np.outer([0.0, 1.0], promises))
 
 
-def _sums(A: Array, C: Array, W: Array, discount: float) -> tuple[Array, Array]:
-    """The sums over j of A'^j C'W C A^j, without and with the discount, by doubling.
+def _discounted_sums(
+    b: float, H: Array, impact: Array, v: Array, Q: Array, constant: float, starts: Array
+) -> list[float]:
+    """For each start s, v's + s'V s/2 + (constant + b² trace(impact'V impact)/2)/(1 - b).
 
-    They end when the objective no longer feels the states, so a unit root in the price level does no harm.
-    If it never does, the first sum is NaN.
+    V = Q + b H'V H is the curvature of the sum in the states, whose transition is H. No shock comes today.
     """
-    felt, negligible = W @ C, _FORGOTTEN * frobenius(np.abs(W) @ np.abs(C))
-    sums, weights = np.array([C.T @ felt] * 2), np.array([1.0, discount])[:, None, None]
-    for _ in range(_DOUBLINGS):
-        if frobenius(felt @ A) <= negligible:
-            return sums[0], sums[1]
-        if not frobenius(A) < _EXPLODED:
-            break
-        sums += weights * (A.T @ sums @ A)
-        A, weights = A @ A, weights * weights
-    return sums[0] + math.nan, sums[1] + (0.0 if weights[1] * frobenius(A) ** 2 < 1e-16 else math.nan)
+    V = solve_tensor_stein([b * H.T, H.T], Q)
+    if V.size and not frobenius(Q + b * H.T @ V @ H - V) <= _SUMMED * frobenius(V):
+        return [math.nan] * len(starts)  # a root outgrows the discount
+    from_rest = (constant + b * b * np.vdot(impact, V @ impact) / 2) / (1 - b)
+    return [float(from_rest + v @ s + s @ V @ s / 2) for s in starts]

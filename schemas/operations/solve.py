@@ -203,7 +203,7 @@ class Welfare(ResultModel):
     steady_state: float = Field(description="One period's objective at the steady state.")
     mean: float | None = Field(description="One period's objective, on average.")
     unconditional: float | None = Field(description="The mean, divided by 1 - discount.")
-    conditional: float | None = Field(description="The expected discounted sum from the steady state.")
+    conditional: float | None = Field(description="The expected discounted sum from histval or steady state.")
     conditional_zero_multipliers: float | None = Field(
         description="The same, for a planner without past promises."
     )

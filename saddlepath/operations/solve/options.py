@@ -78,7 +78,7 @@ def _unused_options(request: Mapping[str, Any], description: Description) -> Ite
         yield Notice(
             "without_effect", "osr_params and optim_weights have an effect only on the optimal rule."
         )
-    if experiment.history is not None and "simulation" not in request:
+    if experiment.history is not None and "simulation" not in request and not description.policy:
         yield Notice("without_effect", "histval has no effect here: it starts a simulation or a transition.")
     if planned := dict.fromkeys(shock.name for shock in experiment.shocks):
         message = f"The file's values by period for {listing(planned)} have no effect on a "
