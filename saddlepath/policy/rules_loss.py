@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from saddlepath.model.description import Description
 from saddlepath.model.model import Model, Setting
 from saddlepath.numerics import Array
 from saddlepath.numerics.lapack import frobenius, in_range
-from saddlepath.numerics.lyapunov import vanishing_squares
+from saddlepath.numerics.lyapunov import squares
 from saddlepath.perturbation.canonical import by_klein, solve_canonical
 from saddlepath.perturbation.diagnosis import counted_failure
 from saddlepath.perturbation.solution import THRESHOLD, Determinacy
@@ -25,7 +26,7 @@ from saddlepath.steady.finder import SteadyOptions, SteadyState, find_steady_sta
 _QUICK = SteadyOptions(quick=True)
 # A residual has not moved if it changes by less than this share of its equation's terms.
 _UNMOVED = 1e-13
-# Roots above about 0.9999 need more squarings than this, and the general way, which keeps more digits.
+# Roots above about 0.9999 need this many squarings or more, and the general way, which keeps more digits.
 _SQUARINGS = 19
 
 
@@ -221,10 +222,11 @@ class _PlainLoss:
                 raise counted_failure(found.determinacy)
             count = sparsity.partition.n_lagged
             law, weighted = found.response[sparsity.partition.lagged], found.response[self._rows]
-            if (powers := vanishing_squares(law[:, :count], _SQUARINGS)) is None:
+            powers = list(islice(squares(law[:, :count], negligible=1e-10), _SQUARINGS))
+            if len(powers) == _SQUARINGS:
                 return None
             states = law[:, count:].dot(setting.covariance).dot(law[:, count:].T)
-            for power in powers:
+            for (power,), _ in powers:
                 states += power.dot(states).dot(power.T)
             on_states, on_shocks = weighted[:, :count], weighted[:, count:]
             covariance = on_states.dot(states).dot(on_states.T)
