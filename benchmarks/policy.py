@@ -23,7 +23,7 @@ from saddlepath.language.on_disk import ModOnDisk
 from saddlepath.language.reader import read_model
 from saddlepath.model.model import Model
 from saddlepath.numerics.lapack import one_blas_thread
-from saddlepath.policy.rules import free_of, loss_of, optimal_rule
+from saddlepath.policy.rules import free_of, optimal_rule, rule_loss
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 STAND_INS = Path(__file__).parent / "octave" / "policy"
@@ -53,7 +53,7 @@ def our_work(kind: str, model: Model) -> Callable[[], np.ndarray]:
 
     def best_rule() -> np.ndarray:
         free = free_of(model.description, {})
-        return np.array(optimal_rule(loss_of(model, {}, free)[0], free, lambda _: None).outcome.loss)
+        return np.array(optimal_rule(rule_loss(model, {}, free)[0], free, lambda _: None).outcome.loss)
 
     return best_rule if kind == "simple rule" else lambda: solve(model, {}).solution.impact
 

@@ -131,7 +131,7 @@ def _rendered(task: Task, result: Result, solution: bytes | None = None) -> Answ
         body = as_workbook(sheets)
     elif task.format in ("png", "svg") and operation.figure:
         # Matplotlib takes half a second to load, and most workers never draw.
-        from saddlepath.render.figures import as_picture
+        from saddlepath.render.pictures.figures import as_picture
 
         body = as_picture(functools.partial(operation.figure, result), task.format)
     else:

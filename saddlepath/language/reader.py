@@ -9,7 +9,7 @@ from typing import Any
 from saddlepath.errors import DEFAULT_LIMITS, Limits
 from saddlepath.language.dynare.measurement import read_mod_for_data
 from saddlepath.language.dynare.program import Step, read_program
-from saddlepath.language.dynare.reader import read_mod, read_mod_for_rule
+from saddlepath.language.dynare.reader import read_mod, read_mod_to
 from saddlepath.language.json_model import read_json_model
 from saddlepath.model.graph import Graph, Interpreter
 from saddlepath.model.model import Model
@@ -65,9 +65,25 @@ def for_rule(model: Model, request: Mapping[str, Any]) -> Model:
 
 
 def _for_rule(model: Model) -> Model:
-    source, limits = model.source, model.limits
-    later = Model(functools.partial(read_mod_for_rule, source, limits), limits, source=source)
+    later = _at_command(model, "osr")
     return later if later.description.simple_rule.place else model
+
+
+def for_occbin(model: Model) -> Model:
+    """The model at its file's first `occbin_solver`, if it has one."""
+    if "mod" not in model.source or model.description.occbin.place:
+        return model
+    return model.derived(_for_occbin)
+
+
+def _for_occbin(model: Model) -> Model:
+    later = _at_command(model, "occbin_solver")
+    return later if later.description.occbin.place else model
+
+
+def _at_command(model: Model, command: str) -> Model:
+    source, limits = model.source, model.limits
+    return Model(functools.partial(read_mod_to, command, source, limits), limits, source=source)
 
 
 def outline(source: Mapping[str, Any], model: Model) -> dict[str, Any]:

@@ -197,6 +197,7 @@ class OccBin:
     periods: int | None = None
     look_ahead: int | None = None
     max_iterations: int | None = None
+    place: Place | None = None  # of the occbin_solver, once the reading has come to it
 
     def equations_in(self, binding: Collection[str]) -> dict[int, Equation]:
         """By row, the version that holds while just these constraints bind."""

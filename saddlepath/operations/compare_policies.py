@@ -8,7 +8,7 @@ from saddlepath.language.reader import for_rule
 from saddlepath.operations import Operation, Result, Work, labels_and_warnings
 from saddlepath.operations.optimal_rule import FIELDS, Reporter
 from saddlepath.policy.comparison import compare
-from saddlepath.policy.rules import free_of, loss_of
+from saddlepath.policy.rules import free_of, rule_loss
 from saddlepath.render.policy_tables import loss_table, policy_sheets
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 def compare_policies(work: Work) -> Result:
     model = for_rule(work.model(), work.request)
     free = free_of(model.description, work.request)
-    loss, notices = loss_of(model, work.request, free)
+    loss, notices = rule_loss(model, work.request, free)
     reporter, weights = Reporter(work, loss, 4), loss.weights
     found, policies = compare(loss, free, work.request, work.progress), {}
     for name, (system, parameters) in found.regimes.items():
@@ -41,7 +41,7 @@ def compare_policies(work: Work) -> Result:
 
 
 def _figure(result: Result) -> "Figure":
-    from saddlepath.render.policy_figures import draw_policies
+    from saddlepath.render.pictures.policy_figures import draw_policies
 
     return draw_policies("Policies compared", result["policies"], result)
 

@@ -61,7 +61,7 @@ def _join(results: Sequence[Result]) -> Result:
 
 
 def _figure(result: Result) -> "Figure":
-    from saddlepath.render.estimate_figures import draw_estimate
+    from saddlepath.render.pictures.estimate_figures import draw_estimate
 
     return draw_estimate(result)
 

@@ -122,7 +122,7 @@ def _first_period_notices(sample: Sample) -> list[Notice]:
 
 
 def _figure(result: Result) -> "Figure":
-    from saddlepath.render.round_figures import draw_filter
+    from saddlepath.render.pictures.round_figures import draw_filter
 
     return draw_filter(result)
 

@@ -206,7 +206,7 @@ def _about_previous_round() -> Iterator[list[Notice]]:
 
 
 def _figure(result: Result) -> "Figure":
-    from saddlepath.render.round_figures import draw_forecast
+    from saddlepath.render.pictures.round_figures import draw_forecast
 
     return draw_forecast(result)
 

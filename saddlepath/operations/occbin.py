@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from saddlepath.constraints.occbin import occbin_paths, periods_of
-from saddlepath.language.reader import with_constraints
+from saddlepath.language.reader import for_occbin, with_constraints
 from saddlepath.operations import Operation, Result, Work, labels_and_warnings
 from saddlepath.render.bound_tables import bound_table
 
@@ -15,7 +15,7 @@ def occbin(work: Work) -> Result:
     request, model = work.request, work.model()
     if "constraints" in request:
         model = with_constraints(model, request["constraints"])
-    setting = model.at(dict(sorted(request["parameters"].items())))
+    setting = for_occbin(model).at(dict(sorted(request["parameters"].items())))
     description = setting.model.description
     periods = periods_of(description, request.get("periods"))
     work.check_size(
@@ -32,7 +32,7 @@ def occbin(work: Work) -> Result:
 
 
 def _figure(result: Result) -> "Figure":
-    from saddlepath.render.bound_figures import draw_bounds
+    from saddlepath.render.pictures.bound_figures import draw_bounds
 
     spells = {f"{name} binds": periods for name, periods in result["binding"].items()}
     title = "Surprises under occasionally binding constraints"

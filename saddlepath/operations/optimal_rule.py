@@ -71,7 +71,7 @@ class Reporter:
 def optimal_rule(work: Work) -> Result:
     model = for_rule(work.model(), work.request)
     free = rules.free_of(model.description, work.request)
-    loss, notices = rules.loss_of(model, work.request, free)
+    loss, notices = rules.rule_loss(model, work.request, free)
     reporter, rows = Reporter(work, loss, 2), rows_holding(model.description, free)
     found = rules.optimal_rule(loss, free, work.progress)
     start = reporter.policy(found.start_outcome.system, rows) if found.start_outcome else {}
@@ -94,7 +94,7 @@ def policies_in(result: Result) -> Policies:
 
 
 def _figure(result: Result) -> "Figure":
-    from saddlepath.render.policy_figures import draw_policies
+    from saddlepath.render.pictures.policy_figures import draw_policies
 
     solved = {name: policy for name, policy in policies_in(result).items() if "irf" in policy}
     return draw_policies("The best simple rule", solved, result)

@@ -72,8 +72,8 @@ def _table(result: Result) -> Rows:
 
 
 def _figure(result: Result) -> "Figure":
-    from saddlepath.render.bound_figures import draw_bounds
-    from saddlepath.render.panels import Panels, draw_panels
+    from saddlepath.render.pictures.bound_figures import draw_bounds
+    from saddlepath.render.pictures.panels import Panels, draw_panels
 
     title, without = "Transition under perfect foresight", result.get("unconstrained_paths", {})
     paths = np.array([*result["paths"].values(), *without.values()])

@@ -74,7 +74,7 @@ def _first_origin(sample: Sample, options: Options) -> int:
 
 
 def _figure(result: Result) -> "Figure":
-    from saddlepath.render.round_figures import draw_score
+    from saddlepath.render.pictures.round_figures import draw_score
 
     return draw_score(result)
 

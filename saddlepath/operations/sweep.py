@@ -69,8 +69,8 @@ def _table(result: Result) -> Rows:
 
 def _figure(result: Result) -> "Figure":
     """The quantities against the parameter if only one varies, and otherwise the map of determinacy."""
-    from saddlepath.render.determinacy_map import draw_map
-    from saddlepath.render.panels import Panels, draw_panels
+    from saddlepath.render.pictures.determinacy_map import draw_map
+    from saddlepath.render.pictures.panels import Panels, draw_panels
 
     parameters, status = result["parameters"], result["status"]
     varied = [name for name, values in parameters.items() if len(set(values)) > 1]

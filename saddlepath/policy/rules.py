@@ -42,7 +42,7 @@ class BestRule:
     notices: list[Notice]
 
 
-def loss_of(model: Model, request: Mapping[str, Any], free: Free) -> tuple[RuleLoss, list[Notice]]:
+def rule_loss(model: Model, request: Mapping[str, Any], free: Free) -> tuple[RuleLoss, list[Notice]]:
     """The request's loss. With the file's weights comes the file's `loglinear`."""
     description = model.description
     if description.policy:

@@ -116,12 +116,10 @@ def _start(setting: Setting, solved: Solved) -> Start:
     hidden, count = list(solved.hidden), len(setting.model.description.multipliers)
     hidden[len(hidden) - count :] = [0.0] * count
     try:
-        states, notices = start_of(setting, replace(solved, hidden=hidden))
+        return start_of(setting, replace(solved, hidden=hidden), "the planner's conditional sum")
     except SaddlepathError as error:
         message = f"The planner's objective has no conditional sum. {error.detail}"
         return Start(np.full(len(solved.solution.states), np.nan), [Notice("welfare_undefined", message)])
-    reworded = (each.message.replace("the simulation", "the planner's conditional sum") for each in notices)
-    return Start(states, [Notice(each.code, text) for each, text in zip(notices, reworded, strict=True)])
 
 
 @in_range()

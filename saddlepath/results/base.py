@@ -27,7 +27,7 @@ class Drawn(Result):
 
     def plot(self) -> "Figure":
         """The picture that `?format=png` gives, as a Matplotlib figure. Its `savefig` writes a file."""
-        from saddlepath.render.figures import styled
+        from saddlepath.render.pictures.figures import styled
 
         draw = operation_named(self._operation).figure
         assert draw

@@ -285,8 +285,8 @@ class Estimate(Result):
 
     def plot(self, kind: str | None = None, parameters: Sequence[str] | None = None) -> "Figure":
         """The picture that `?format=png` gives, or only its "densities", "traces" or "slices"."""
-        from saddlepath.render.estimate_figures import draw_estimate
-        from saddlepath.render.figures import styled
+        from saddlepath.render.pictures.estimate_figures import draw_estimate
+        from saddlepath.render.pictures.figures import styled
 
         with styled():
             return draw_estimate(self.raw, kind, [parameters] if isinstance(parameters, str) else parameters)

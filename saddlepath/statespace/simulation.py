@@ -169,7 +169,7 @@ def start_at(setting: Setting, solved: Solved, initial: Mapping[str, float], in_
     return Start(states, [Notice("initial_without_effect", message)] if idle else [])
 
 
-def start_of(setting: Setting, solved: Solved) -> Start:
+def start_of(setting: Setting, solved: Solved, what: str = "the simulation") -> Start:
     """As in Dynare, `histval` gives levels, and a state that it leaves out has the level zero."""
     description = setting.model.description
     if description.experiment.history is None:
@@ -186,11 +186,11 @@ def start_of(setting: Setting, solved: Solved) -> Start:
             at_zero.append(dated(name, period - 1))
     notices = []
     if at_zero:
-        message = f"histval leaves out {listing(at_zero)}, so the simulation starts with a level of zero "
+        message = f"histval leaves out {listing(at_zero)}, so {what} starts with a level of zero "
         notices.append(Notice("histval_incomplete", message + "there, as Dynare's does."))
     if without_log:
-        message = f"histval gives no positive level to {listing(without_log)}, whose log is taken, so the "
-        notices.append(Notice("histval_incomplete", message + "simulation starts at the steady state there."))
+        message = f"histval gives no positive level to {listing(without_log)}, whose log is taken, so "
+        notices.append(Notice("histval_incomplete", f"{message}{what} starts at the steady state there."))
     if idle := [f"{name}({period})" for name, period in given if (name, period) not in carriers]:
         message = f"In histval, {listing(idle)} has no effect: the solution has no such state."
         notices.append(Notice("initial_without_effect", message))

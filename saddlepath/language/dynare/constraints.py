@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from saddlepath.errors import InvalidModel, Place, did_you_mean
+from saddlepath.errors import InvalidModel, Place, Unsupported, did_you_mean
 from saddlepath.language.dynare.syntax import Option, entries_of, header
 from saddlepath.language.equations import EquationParser, Scope, check_condition, read_bound
 from saddlepath.language.tokens import Cursor, tokenize
@@ -13,7 +13,7 @@ from saddlepath.model.graph import Graph
 _CLAUSES = ("bind", "relax", "error_bind", "error_relax")
 
 
-class Regimes:
+class OccBinStatements:
     """The `occbin_constraints` block, and the equations that are tagged `bind` or `relax`."""
 
     def __init__(self, graph: Graph, scope: Scope) -> None:
@@ -73,6 +73,12 @@ class Regimes:
                 hint = f"Tag the equation that holds while it binds with bind='{name}'."
                 detail = f"The constraint '{name}' changes no equation."
                 raise InvalidModel(detail, hint=hint, place=constraint.place)
+            if (switch := f"occbin_{name}_bind") in self._scope.kinds:
+                detail = f"Dynare sets '{switch}' by itself in each regime, which is not supported."
+                hint = (
+                    f"Give each equation that holds it two versions, tagged bind='{name}' and relax='{name}'."
+                )
+                raise Unsupported(detail, hint=hint, place=constraint.place)
         occbin = OccBin(dict(self._constraints), list(self._versions))
         occbin.equations_in(())
         return occbin

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from saddlepath.errors import NOWHERE, InvalidModel, Unsupported, counted
-from saddlepath.language.dynare.constraints import Regimes, read_mcp_tag
+from saddlepath.language.dynare.constraints import OccBinStatements, read_mcp_tag
 from saddlepath.language.dynare.syntax import KIND_WORDS, Option, header, read_names, read_options
 from saddlepath.language.equations import EquationParser, Scope, check_size
 from saddlepath.language.statements import DECLARATIONS
@@ -44,7 +44,7 @@ class Declarations:
         self._predetermined: set[str] = set()
         self._deflators: list[Trend] = []
         self._growth_factors: list[Trend] = []
-        self._regimes = Regimes(graph, scope)
+        self._occbin = OccBinStatements(graph, scope)
         self._complementarities: list[Complementarity] = []
 
     def read(self, word: str, cursor: Cursor) -> None:
@@ -62,7 +62,7 @@ class Declarations:
             self.scope.external.update(option.text for name, option in options.items() if name == "name")
             self.unapplied += [name for name in options if name not in ("name", "nargs")]
         elif word == "occbin_constraints":
-            self._regimes.block(cursor)
+            self._occbin.block(cursor)
         elif word == "change_type":
             self._change_type(cursor)
         else:
@@ -90,7 +90,7 @@ class Declarations:
             predetermined=frozenset(self._predetermined),
             deflators=self._deflators,
             growth_factors=self._growth_factors,
-            occbin=self._regimes.occbin(),
+            occbin=self._occbin.occbin(),
             complementarities=self._complementarities,
         )
 
@@ -178,7 +178,7 @@ class Declarations:
         equation = parser.equation(len(self._equations) + 1, tags["name"].text if "name" in tags else None)
         row = len(self._equations)
         if "bind" in tags or "relax" in tags:
-            row = self._regimes.add(equation, tags, self._equations)
+            row = self._occbin.add(equation, tags, self._equations)
         else:
             (self._static if "static" in tags else self._equations).append(equation)
         if "dynamic" in tags and row not in self._dynamic:

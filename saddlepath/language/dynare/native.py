@@ -34,6 +34,7 @@ _UPDATES = ("+", "-", "*", "/")
 _EVERYTHING = {"all", "-all", "-a", "variables", "-variables", "-v", "classes", "-classes", "-c"}
 _NO_VARIABLES = {"global", "-global", "-g", "functions", "-functions", "-f", "mex"}
 _EXCEPT = {"-except", "-exclusive", "-x"}
+_OCCBIN_EXPERIMENT = {f"options_.occbin.simul.{field}" for field in ("SHOCKS", "endo_init", "exo_pos")}
 _DYNARES_OWN = ("M_", "oo_", "options_")
 
 
@@ -203,6 +204,9 @@ class MatlabStatements:
             self._store_parameters(value)
         elif name == "M_.Sigma_e":
             self._store_covariance(value)
+        elif name in _OCCBIN_EXPERIMENT:
+            hint = "OccBin starts at the steady state. Give its shocks in a shocks(surprise) block."
+            raise Unsupported(f"Writing to '{name}' is not supported.", hint=hint, place=self._space.place)
         else:
             own = name.startswith(("options_.", "M_.", "oo_."))
             self._space.set_name(name, value, overridable=not own)

@@ -68,11 +68,11 @@ def read_mod(
     return read_file_with(Reading.first_run, source, limits, overrides or {})
 
 
-def read_mod_for_rule(
-    source: Mapping[str, Any], limits: Limits, overrides: Mapping[str, float]
+def read_mod_to(
+    command: str, source: Mapping[str, Any], limits: Limits, overrides: Mapping[str, float]
 ) -> Description:
-    """The model at `osr`, which often follows a first run under the rule that it starts from."""
-    return read_file_with(Reading.at_osr, source, limits, overrides)
+    """The model at the first such command. `osr` and `occbin_solver` often follow another run."""
+    return read_file_with(lambda reading: reading.at_command(command), source, limits, overrides)
 
 
 def read_file_with(
@@ -146,17 +146,19 @@ class Reading:
         self.check_complete()
         return description
 
-    def at_osr(self) -> Description:
-        def is_osr(statement: Statement) -> bool:
-            return statement.kind == "dynare" and statement.word == "osr"
+    def at_command(self, word: str) -> Description:
+        def is_wanted(statement: Statement) -> bool:
+            return statement.kind == "dynare" and statement.word == word
 
         def execute(statement: Statement) -> bool:
             self.script.execute(statement)
-            if statement.kind == "dynare" and statement.word in RUNS and not is_osr(statement):
+            if statement.kind == "dynare" and statement.word in RUNS and not is_wanted(statement):
                 self.pass_run()
-            return is_osr(statement)
+                if statement.word == "osr":
+                    self.script.estimation.run("osr")
+            return is_wanted(statement)
 
-        if not any(map(is_osr, self.file.statements)):
+        if not any(map(is_wanted, self.file.statements)):
             return self.first_run()
         ControlFlow(self.space, execute).run(self.file.statements)
         description = self.description(self.script.last)

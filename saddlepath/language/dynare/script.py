@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from saddlepath.errors import Place
 from saddlepath.language.dynare.commands import Commands
 from saddlepath.language.dynare.declarations import STRUCTURAL
 from saddlepath.language.dynare.estimation import Estimation
@@ -42,6 +43,7 @@ class Script:
         self.rules, self._shocks = RuleStatements(space), Shocks(space)
         self.estimation, self._model = Estimation(space, self.rules), model
         self._surprises: list[PlannedShock] | None = None  # as the last occbin_setup found them
+        self._solved_at: Place | None = None
         self._paths = PlannedPaths(space, model)
         self._matlab = MatlabStatements(space, closed_form, self._paths)
         self._evaluator = dynare_evaluator(space)
@@ -86,7 +88,8 @@ class Script:
     def occbin(self) -> OccBin:
         surprises = self._shocks.surprises if self._surprises is None else self._surprises
         own = self._model.occbin
-        return OccBin(own.constraints, own.versions, surprises, *self.commands.occbin_options())
+        periods, ahead, guesses = self.commands.occbin_options()
+        return OccBin(own.constraints, own.versions, surprises, periods, ahead, guesses, self._solved_at)
 
     def _so_far(self) -> Experiment:
         return Experiment([*self.levels.stages], self.levels.history, [*self._shocks.planned])
@@ -166,6 +169,7 @@ class Script:
 
     def _occbin_solver(self, cursor: Cursor) -> None:
         self.commands.read(cursor)
+        self._solved_at = self._space.place
         if self._surprises is not None and self._surprises != self._shocks.surprises:
             message = "A shocks(surprise) block comes after occbin_setup, so, as in Dynare, it has no effect."
             self._space.warn("without_effect", message)

@@ -40,7 +40,7 @@ def table(result: Result) -> Rows:
 
 
 def figure(result: Result) -> "Figure":
-    from saddlepath.render.panels import Panels, draw_panels
+    from saddlepath.render.pictures.panels import Panels, draw_panels
 
     _require_series(result, "a picture")
     units, labels = result["units"], result["labels"]

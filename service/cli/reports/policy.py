@@ -8,7 +8,7 @@ _OBJECTIVE = {
     "steady_state": "one period, in the steady state",
     "mean": "one period, on average",
     "unconditional": "discounted sum, on average",
-    "conditional": "discounted sum, from the steady state",
+    "conditional": "discounted sum, from the initial state",
     "conditional_zero_multipliers": "the same, with no earlier promises",
 }
 

@@ -7,7 +7,7 @@ from scipy import optimize, stats
 from saddlepath.bands.mixture import quantiles
 from saddlepath.errors import InvalidRequest, LimitExceeded, NoUniqueSolution
 from saddlepath.operations import operation_named
-from saddlepath.render.figures import as_picture
+from saddlepath.render.pictures.figures import as_picture
 from tests.contract.calls import result
 from tests.saddlepath.forecasting.asking import ask, filtered, forecast, warnings
 

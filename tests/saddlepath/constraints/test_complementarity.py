@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from saddlepath.errors import NotConverged, Unsupported
 from saddlepath.operations import operation_named
-from saddlepath.render.figures import styled
+from saddlepath.render.pictures.figures import styled
 from tests.saddlepath.constraints.bounded import DATA, ROOT, ask, codes, random_floors, with_max
 
 

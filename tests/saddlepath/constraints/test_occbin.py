@@ -14,9 +14,9 @@ from saddlepath.errors import (
     Unsupported,
 )
 from saddlepath.operations import operation_named
-from saddlepath.render.figures import styled
+from saddlepath.render.pictures.bound_figures import draw_bounds
+from saddlepath.render.pictures.figures import styled
 from saddlepath.render.tables import as_csv
-from saddlepath.render.bound_figures import draw_bounds
 from tests.saddlepath.constraints.bounded import DATA, ROOT, ask, codes, random_floors, with_max
 
 EXAMPLE = ROOT / "examples/rate_floor.mod"
@@ -235,3 +235,19 @@ def test_the_picture_of_a_large_model_shows_what_the_bound_changes():
     still = {f"s{i}": [0.0, 0.0] for i in range(40)}
     figure = draw_bounds("", "", still | {"rate": [0, 1]}, still | {"rate": [-1, 1]}, {}, {})
     assert [line.get_ydata()[0] for line in figure.axes[0].lines[:2]] == [0, -1]
+
+
+def test_a_file_is_read_to_its_occbin_solver_past_an_earlier_run():
+    head, solver, tail = EXAMPLE.read_text().partition("shocks(surprise)")
+    earlier = f"{head}lowest = -9; stoch_simul(order=1); lowest = 0; {solver}{tail}"
+    answer = ask("occbin", earlier)
+    assert answer["paths"] == ask("occbin", EXAMPLE)["paths"] and "later_values" in codes(answer)
+    assert min(ask("occbin", earlier, parameters={"lowest": -0.5})["paths"]["rate"]) == pytest.approx(-0.5)
+
+
+@pytest.mark.parametrize(
+    "statement", ["options_.occbin.simul.endo_init = 1;", "parameters occbin_floor_bind;"]
+)
+def test_what_would_change_dynares_paths_behind_the_blocks_is_refused(statement):
+    with pytest.raises(Unsupported, match=r"endo_init|occbin_floor_bind"):
+        ask("occbin", EXAMPLE.read_text().replace("shocks(surprise)", f"{statement}\nshocks(surprise)"))

@@ -5,8 +5,8 @@ import pytest
 from matplotlib.text import Text
 
 from saddlepath.errors import InvalidRequest
-from saddlepath.render.figures import as_picture
-from saddlepath.render.round_figures import draw_filter, draw_forecast
+from saddlepath.render.pictures.figures import as_picture
+from saddlepath.render.pictures.round_figures import draw_filter, draw_forecast
 from tests.saddlepath.render.results import filtered, forecast
 
 

@@ -14,9 +14,9 @@ from matplotlib.patches import Patch
 
 from saddlepath.errors import counted
 from saddlepath.numerics import Array
-from saddlepath.render import time_charts as charts
-from saddlepath.render.figures import COLOURS, FAINT, INK, MUTED, shown
-from saddlepath.render.grid import (
+from saddlepath.render.pictures import time_charts as charts
+from saddlepath.render.pictures.figures import COLOURS, FAINT, INK, MUTED, shown
+from saddlepath.render.pictures.grid import (
     Grid,
     Series,
     cannot_draw,
@@ -25,7 +25,7 @@ from saddlepath.render.grid import (
     labelled,
     rounding_noise,
 )
-from saddlepath.render.panels import Panels, draw_panels
+from saddlepath.render.pictures.panels import Panels, draw_panels
 from saddlepath.render.round_tables import Periods, Result, forecast_periods, history_periods, sample_periods
 
 Legend = list[tuple[str, Artist]]

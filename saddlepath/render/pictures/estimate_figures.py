@@ -14,9 +14,9 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from saddlepath.errors import counted, select
 from saddlepath.numerics import Array
-from saddlepath.render import time_charts as charts
-from saddlepath.render.figures import COLOURS, INK, MUTED
-from saddlepath.render.grid import (
+from saddlepath.render.pictures import time_charts as charts
+from saddlepath.render.pictures.figures import COLOURS, INK, MUTED
+from saddlepath.render.pictures.grid import (
     Grid,
     cannot_draw,
     drawable,

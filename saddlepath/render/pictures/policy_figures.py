@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from saddlepath.render.figures import COLOURS, MUTED, shown
-from saddlepath.render.grid import (
+from saddlepath.render.pictures.figures import COLOURS, MUTED, shown
+from saddlepath.render.pictures.grid import (
     Grid,
     cannot_draw,
     drawable,

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from saddlepath.numerics import Array
-from saddlepath.render.figures import headed, shown
+from saddlepath.render.pictures.figures import headed, shown
 
 _OUTCOMES = {
     "unique": ("unique solution", "#0072b2"),

@@ -16,8 +16,8 @@ from matplotlib.colors import to_hex, to_rgb
 from matplotlib.ticker import MaxNLocator
 
 from saddlepath.numerics import Array
-from saddlepath.render.figures import COLOURS, INK, MUTED
-from saddlepath.render.grid import extremes, rounding_noise, scale_vertically
+from saddlepath.render.pictures.figures import COLOURS, INK, MUTED
+from saddlepath.render.pictures.grid import extremes, rounding_noise, scale_vertically
 from saddlepath.render.round_tables import Periods
 
 _MOST_BARS, _MOST_BAND_POINTS, _TICKS = 400, 1500, 7

@@ -11,8 +11,8 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from saddlepath.numerics import Array
-from saddlepath.render.figures import COLOURS, shown
-from saddlepath.render.grid import (
+from saddlepath.render.pictures.figures import COLOURS, shown
+from saddlepath.render.pictures.grid import (
     Grid,
     Series,
     drawable,
@@ -21,7 +21,7 @@ from saddlepath.render.grid import (
     rounding_noise,
     scale_vertically,
 )
-from saddlepath.render.time_charts import line
+from saddlepath.render.pictures.time_charts import line
 
 _MOST_PANELS, _AT_REST = 36, 1e-10
 _WIDTH, _HEIGHT = 2.7, 1.85  # of a panel with its labels, in inches

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from saddlepath.numerics import Array
-from saddlepath.render.figures import COLOURS, shown
-from saddlepath.render.grid import (
+from saddlepath.render.pictures.figures import COLOURS, shown
+from saddlepath.render.pictures.grid import (
     Grid,
     Series,
     cannot_draw,

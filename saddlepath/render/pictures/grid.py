@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from saddlepath.errors import InvalidRequest, Place
 from saddlepath.numerics import Array
-from saddlepath.render.figures import FAINT, MUTED, headed, shown
+from saddlepath.render.pictures.figures import FAINT, MUTED, headed, shown
 
 _MOST_POINTS = 4000
 _ROUNDING, _LARGEST = 1e-12, 1e300

@@ -1,0 +1,1 @@
+"""Results as pictures. Only these modules load Matplotlib."""
