@@ -35,16 +35,18 @@ def find_steady_state(
             if found := at_zero(setting):
                 return found
         if setting.model.description.under_discretion:
-            return under_discretion(
-                setting, lambda committed, near: find_steady_state(committed, options, near), start
-            )
-        if options.from_scratch:
-            return Search(setting, options, np.full_like(setting.guess, np.nan)).run()
-        if not np.isnan(setting.closed_form).all():
-            return _with_remarks(setting, options, _from_closed_form(setting, options, start))
-        model = setting.model
-        baseline = (lambda: model.derived(_baseline)) if setting.overrides else None
-        return Search(setting, options, setting.guess).run(start, baseline)
+            return under_discretion(setting, lambda committed, near: _found(committed, options, near), start)
+        return _found(setting, options, start)
+
+
+def _found(setting: Setting, options: SteadyOptions, start: Array | None) -> SteadyState:
+    if options.from_scratch:
+        return Search(setting, options, np.full_like(setting.guess, np.nan)).run()
+    if not np.isnan(setting.closed_form).all():
+        return _with_remarks(setting, options, _from_closed_form(setting, options, start))
+    model = setting.model
+    baseline = (lambda: model.derived(_baseline)) if setting.overrides else None
+    return Search(setting, options, setting.guess).run(start, baseline)
 
 
 def _with_remarks(setting: Setting, options: SteadyOptions, found: SteadyState) -> SteadyState:

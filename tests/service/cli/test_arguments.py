@@ -45,7 +45,7 @@ def test_bounds_axes_and_macro_values():
         (arguments.axis, ["beta=0:0.1:0.9"], "how many points"),
         (arguments.axis, ["beta=0:0.1:1"], "how many points"),
         (arguments.axis, ["beta=0:0.1:2"], "how many points"),
-        (arguments.quantity, ["q=std(c)/std(y)"], "Write std"),
+        (arguments.quantity, ["q=std(c)/std(y)"], "Write mean"),
     ],
 )
 def test_what_could_be_misread_is_refused(read, texts, message):

@@ -259,7 +259,7 @@ def test_a_record_of_a_later_format_is_refused_and_not_run(client, add_worker, s
     later, later_task = (f"saddlepath:job:{submit(client).rpartition('/')[2]}" for _ in range(2))
     store.client.hset(later, "version", 2)
     for key in (f"{later}:work", f"{later_task}:work"):
-        store.client.hset(key, "task", store.client.hget(key, "task").replace(b'"version":1', b'"version":2'))
+        store.client.hset(key, "task", store.client.hget(key, "task").replace(b'"version":2', b'"version":3'))
     before, worker = store.client.hgetall(later), add_worker()
     assert_solved(client, submit(client))
     job, other = (f"/v1/jobs/{key.rpartition(':')[2]}" for key in (later, later_task))
