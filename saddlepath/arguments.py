@@ -11,8 +11,8 @@ from typing import Any
 from saddlepath.data.given import as_request_data, is_reference
 from saddlepath.errors import HIGHEST_ORDER, InvalidRequest, Notice, Place, listing
 from saddlepath.estimation.plan import STARTS
-from saddlepath.language import json_model
-from saddlepath.language.json_model import Check, check_known, expected, maybe, number, text
+from saddlepath.language import json_fields
+from saddlepath.language.json_fields import Check, check_known, expected, maybe, number, text
 
 _MOST_BANDS, _MOST_LAGS, _MOST_CHAINS = 20, 24, 32
 
@@ -25,7 +25,7 @@ def _plain(value: Any) -> Any:
 
 
 def _items(check: Check) -> Check:
-    return lambda value, field: json_model.items(check)(_plain(value), field)
+    return lambda value, field: json_fields.items(check)(_plain(value), field)
 
 
 def _by_name(check: Check) -> Check:
@@ -36,7 +36,7 @@ def _by_name(check: Check) -> Check:
             pairs = list(value.items())
             if len(value := {str(name): entry for name, entry in pairs}) < len(pairs):
                 raise expected("each name only once", field)
-        return json_model.by_name(check)(value, field)
+        return json_fields.by_name(check)(value, field)
 
     return checked
 
@@ -61,7 +61,7 @@ def _section(checks: Mapping[str, Check], defaults: Mapping[str, Any]) -> Check:
 
 
 def _flag(value: Any, field: str) -> bool:
-    return json_model.flag(_plain(value), field)
+    return json_fields.flag(_plain(value), field)
 
 
 def _whole(least: int, most: int = 10**9) -> Check:

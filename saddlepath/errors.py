@@ -5,6 +5,8 @@ import math
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 
@@ -124,6 +126,18 @@ def listing(items: Iterable[str], most: int = 8) -> str:
     if len(words) > most:
         return f"{', '.join(words[:most])} and {len(words) - most} more"
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def spells_in(marked: Iterable[bool]) -> list[tuple[int, int]]:
+    """The first and the last index of each run of true values."""
+    runs = (list(run) for is_marked, run in groupby(enumerate(marked), itemgetter(1)) if is_marked)
+    return [(run[0][0], run[-1][0]) for run in runs]
+
+
+def list_spells(marked: Iterable[bool], first: int, most: int) -> str:
+    """'3 to 7 and 12', where the first period has the number `first`."""
+    spells = ((start + first, end + first) for start, end in spells_in(marked))
+    return listing((str(end) if start == end else f"{start} to {end}" for start, end in spells), most)
 
 
 def apart(first: float, second: float) -> tuple[str, str]:

@@ -19,7 +19,7 @@ from saddlepath.higher_order.dynamics import Dynamics
 from saddlepath.higher_order.euler_errors import approximation_notices
 from saddlepath.higher_order.labelled import higher_part
 from saddlepath.higher_order.solver import HigherOrder
-from saddlepath.language import json_model
+from saddlepath.language import json_fields
 from saddlepath.language.on_disk import ModOnDisk
 from saddlepath.language.reader import read_model
 from saddlepath.language.text import read_file, with_notices
@@ -74,10 +74,7 @@ class SolvedModel(Solved, HigherTerms):
         with one_blas_thread():
             found = Dynamics(self, self._higher).impulse_responses(periods, size, start=start)
         warn([*found.notices, *self._about_accuracy])
-        return {
-            shock: dict(zip(found.variables, paths, strict=True))
-            for shock, paths in zip(found.shocks, found.values, strict=True)
-        }
+        return found.by_name()
 
     def moments(self, lags: int = 5, hp_filter: float | None = None) -> Moments:
         with one_blas_thread():
@@ -288,7 +285,7 @@ def load(path: str | PathLike[str]) -> LoadedModel:
     file = Path(path).expanduser()
     notices: list[Notice] = []
     if file.suffix.lower() == ".json":
-        return _from_json(json_model.parse_object(read_file(file, notices)), notices)
+        return _from_json(json_fields.parse_object(read_file(file, notices)), notices)
     mod = ModOnDisk(file, notices)
     with _explained(notices):
         while True:
@@ -304,16 +301,16 @@ def _from_json(data: dict[str, Any], notices: list[Notice]) -> LoadedModel:
         raise InvalidModel("This file holds a matrix system. load() needs a model, with its equations.")
     if "model" not in data:
         data = {"model": data}
-    json_model.check_known(data, [*_APPLIED_FIELDS, *request_fields()])
-    source = json_model.model_source(data["model"], "model")
+    json_fields.check_known(data, [*_APPLIED_FIELDS, *request_fields()])
+    source = json_fields.model_source(data["model"], "model")
     if others := [f"'{name}'" for name in data if name not in _APPLIED_FIELDS]:
         message = f"Of the request in this file, {listing(others)} has no effect: use the methods' arguments."
         notices.append(Notice("without_effect", message))
     logged = data.get("log_linear")
     if logged is not None:
         is_flag = logged in (True, False, [True], [False])
-        logged = (json_model.flag if is_flag else json_model.items(json_model.text))(logged, "log_linear")
-    parameters = json_model.by_name(json_model.number)(data.get("parameters"), "parameters")
+        logged = (json_fields.flag if is_flag else json_fields.items(json_fields.text))(logged, "log_linear")
+    parameters = json_fields.by_name(json_fields.number)(data.get("parameters"), "parameters")
     request = _Request(parameters, logged, _steady_options(data))
     return LoadedModel(read_model(source), notices, request)
 
@@ -333,10 +330,10 @@ def _number(value: Any, field: str) -> float:
 
 
 def _steady_options(data: Mapping[str, Any]) -> SteadyOptions:
-    checks = {"method": json_model.text, "from_scratch": json_model.flag, "seed": json_model.number}
-    given = json_model.fields(checks)(data.get("steady_state"), "steady_state")
+    checks = {"method": json_fields.text, "from_scratch": json_fields.flag, "seed": json_fields.number}
+    given = json_fields.fields(checks)(data.get("steady_state"), "steady_state")
     if "from_scratch" in data:
-        given["from_scratch"] = json_model.flag(data["from_scratch"], "from_scratch")
+        given["from_scratch"] = json_fields.flag(data["from_scratch"], "from_scratch")
     options = SteadyOptions(**given | {"seed": int(given.get("seed", 0))})
     if options.method not in ("auto", "hybrid") or not 0 <= options.seed == given.get("seed", 0):
         detail = "steady_state: expected the method 'auto' or 'hybrid', and a whole seed from 0."

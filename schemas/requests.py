@@ -4,6 +4,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from saddlepath.calibration import QUANTITY_KINDS
 from saddlepath.errors import HIGHEST_ORDER
 from schemas.models import AnyModel
 from schemas.systems import System
@@ -44,16 +45,6 @@ ShockSize = Annotated[
     ),
 ]
 
-_KINDS = (
-    "steady_state",
-    "mean",
-    "risk_correction",
-    "std",
-    "covariance",
-    "correlation",
-    "irf",
-    "log_likelihood",
-)
 _GOES_WITH = {
     "lag": ("covariance", "correlation"),
     "hp_filter": ("std", "covariance", "correlation"),
@@ -154,9 +145,9 @@ class Quantity(RequestModel):
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        kinds = [kind for kind in _KINDS if getattr(self, kind) is not None]
+        kinds = [kind for kind in QUANTITY_KINDS if getattr(self, kind) is not None]
         if len(kinds) != 1:
-            refuse(f"A quantity has exactly one of: {', '.join(_KINDS)}.")
+            refuse(f"A quantity has exactly one of: {', '.join(QUANTITY_KINDS)}.")
         for name, owners in _GOES_WITH.items():
             if kinds[0] not in owners and getattr(self, name) is not None:
                 refuse(f"It goes with {' or '.join(owners)}, not with {kinds[0]}.", name)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from saddlepath.calibration import QUANTITY_KINDS
 from saddlepath.calibration.likelihood import ReadTable, likelihood_of, unused_data
 from saddlepath.errors import InvalidRequest, Notice, Place, SaddlepathError, listing, positions
 from saddlepath.estimation.posterior import Likelihood
@@ -22,17 +23,6 @@ from saddlepath.model.symbolic import of_constant_values
 from saddlepath.numerics import Array
 from saddlepath.solving import Solved, solve_model
 from saddlepath.steady.finder import SteadyState
-
-_KINDS = (
-    "steady_state",
-    "mean",
-    "risk_correction",
-    "std",
-    "covariance",
-    "correlation",
-    "irf",
-    "log_likelihood",
-)
 
 Entry = Mapping[str, Any]
 
@@ -53,10 +43,8 @@ class Quantities:
         self.unit_roots = 0  # that start diffuse, in the last likelihood
         self._moments: dict[float | None, _Moments] = {}
         self._responses: dict[str | float, list[tuple[int, str, str, int]]] = {}
-        self._of_risk: dict[str, dict[int, int]] = {
-            "mean": {},
-            "risk_correction": {},
-        }  # the row at each index
+        # For each kind, the variable's row at each index of a quantity.
+        self._of_risk: dict[str, dict[int, int]] = {"mean": {}, "risk_correction": {}}
         for index, entry in enumerate(entries):
             self.labels.append(self._add(index, entry))
         self._steady = steady_expressions(model, [entries[i]["steady_state"] for i in self._steady_at], field)
@@ -125,9 +113,9 @@ class Quantities:
 
     def _add(self, index: int, entry: Entry) -> str:
         field = f"{self._field}[{index}]"
-        kinds = [kind for kind in _KINDS if entry.get(kind) is not None]
+        kinds = [kind for kind in QUANTITY_KINDS if entry.get(kind) is not None]
         if len(kinds) != 1:
-            detail = f"A quantity has exactly one of {listing(_KINDS)}."
+            detail = f"A quantity has exactly one of {listing(QUANTITY_KINDS)}."
             raise InvalidRequest(detail, place=Place(field=field))
         kind, description = kinds[0], self._model.description
         if kind == "log_likelihood":

@@ -6,7 +6,7 @@ import numpy as np
 
 from saddlepath.constraints.regimes import Regimes
 from saddlepath.constraints.search import Trial
-from saddlepath.errors import NotConverged, SaddlepathError, listing
+from saddlepath.errors import NotConverged, SaddlepathError, list_spells, listing
 from saddlepath.numerics import Array
 
 _SEARCHED = "Switching one period at a time, and trying single spells, found no consistent plan either."
@@ -19,9 +19,7 @@ _CYCLES = (
 
 def spells(marked: Array, first: int) -> str:
     """'periods 3 to 7 and 12', of the marked ones, which start at index `first` of the simulation."""
-    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2) + first
-    words = (str(end) if end == start + 1 else f"{start + 1} to {end}" for start, end in edges.tolist())
-    return f"period{'s' * bool(marked.sum() > 1)} {listing(words, 5)}"
+    return f"period{'s' * bool(marked.sum() > 1)} {list_spells(marked, first + 1, 5)}"
 
 
 def failure(regimes: Regimes, cells: Array, first: int, detail: str, hint: str | None) -> NotConverged:

@@ -20,7 +20,7 @@ from saddlepath.perturbation.canonical import MAX_ERROR
 from saddlepath.perturbation.solution import WARN_ABOVE_ERROR
 from saddlepath.statespace.hp_filter import cycle_weights
 from saddlepath.statespace.moments import Moments, autocovariances, moments, summarised
-from saddlepath.statespace.system import SecondMoments, noise_level, state_space
+from saddlepath.statespace.system import SecondMoments, noise_level
 
 # The most floating-point operations to spend on either way. They are counts, so the choice is repeatable.
 CLOSED_FORM_OPERATIONS, _SIMULATED_OPERATIONS = 3e11, 2e11
@@ -50,8 +50,7 @@ def means(higher: HigherOrder, rows: Sequence[int]) -> Array:
     shift = higher.long_run.means(chosen) * higher.units[chosen]
     if (logged := higher.logged[chosen]).any():
         # To second order, E exp(x) is 1 + E x + var(x)/2.
-        linear = state_space(solved.solution, solved.covariance)
-        variance = autocovariances(linear, 0, rows)[0].diagonal() * linear.units_of(rows) ** 2
+        variance = autocovariances(higher.linear, 0, rows)[0].diagonal() * higher.linear.units_of(rows) ** 2
         shift = np.where(logged, steady * (shift + variance / 2), shift)
     found: Array = steady + shift
     return found
@@ -71,7 +70,7 @@ def pruned_moments(
     higher: HigherOrder, lags: int = 5, hp_filter: float | None = None, variables: Sequence[str] | None = None
 ) -> Moments:
     """The variance decomposition is that of first order, since above it the shocks' parts do not add up."""
-    linear = state_space(higher.solved.solution, higher.solved.covariance)
+    linear = higher.linear
     names, rows = select(variables, linear.variables, "variable", "moments.variables")
     first, found = moments(linear, 0, hp_filter, names), pruned_autocovariances(higher, lags, rows, hp_filter)
     finite, values = ~np.isnan(found.values[0].diagonal()), np.nan_to_num(found.values)
@@ -91,7 +90,7 @@ def pruned_moments(
 def pruned_autocovariances(
     higher: HigherOrder, lags: int, rows: Sequence[int], hp_filter: float | None = None
 ) -> Autocovariances:
-    linear = state_space(higher.solved.solution, higher.solved.covariance)
+    linear = higher.linear
     chosen, long_run = np.array(rows, np.intp), higher.long_run
     first = autocovariances(linear, lags, rows, hp_filter)
     weights = cycle_weights(hp_filter) if hp_filter else np.ones(1)

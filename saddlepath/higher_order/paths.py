@@ -13,7 +13,6 @@ from saddlepath.numerics import Array
 from saddlepath.numerics.lapack import in_range
 from saddlepath.numerics.tensors import flat
 from saddlepath.statespace.simulation import Responses, Simulation, impulses_of, innovations_of
-from saddlepath.statespace.system import state_space
 
 # With a unit root there is no long-run distribution. This is how long Dynare simulates before its impulse.
 BURN_IN = 100
@@ -29,7 +28,7 @@ def pruned_simulation(
     start: Array | None = None,
 ) -> Simulation:
     """As `statespace.simulation.simulate`, with the same draws. `start` belongs to the first term."""
-    linear, n = state_space(higher.solved.solution, higher.solved.covariance), higher.system.n_states
+    linear, n = higher.linear, higher.system.n_states
     variables, rows = select(variables, linear.variables, "variable", "simulation.variables")
     innovations, first = innovations_of(linear, periods, seed, shocks), np.zeros((1, n))
     if start is not None:
@@ -56,7 +55,7 @@ def generalised_responses(
     first period included. From the `stochastic_steady_state`, there is no other shock. The two differ only
     at third order. The other arguments are those of `statespace.simulation.impulse_responses`.
     """
-    linear = state_space(higher.solved.solution, higher.solved.covariance)
+    linear = higher.linear
     shocks, impulses, notices = impulses_of(linear, size, shocks)
     variables, rows = select(variables, linear.variables, "variable", "irf.variables")
     system = higher.system.of(np.array(rows))

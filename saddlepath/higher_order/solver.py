@@ -22,7 +22,7 @@ from saddlepath.perturbation.solution import THRESHOLD, Solution, SolverResult
 from saddlepath.perturbation.solver import solve_linear
 from saddlepath.perturbation.structure import LinearStructure
 from saddlepath.solving import Solved
-from saddlepath.statespace.system import shock_factor
+from saddlepath.statespace.system import StateSpace, shock_factor, state_space
 from saddlepath.steady.finder import SteadyState
 
 MAX_RESIDUAL = 1e-9
@@ -67,6 +67,10 @@ class HigherOrder:
     @property
     def _rows(self) -> Array:
         return self.structure.variable_rows[: len(self.solved.solution.variables)]
+
+    @cached_property
+    def linear(self) -> StateSpace:
+        return state_space(self.solved.solution, self.solved.covariance)
 
     @cached_property
     def long_run(self) -> LongRun:

@@ -59,12 +59,7 @@ def variance_factor(powers: Sequence[Array], B: Array) -> Array:
 
 def solve_stein(left: Array, right: Array, constant: Array) -> Array:
     """The m by n X of `X = left X right + constant`. The spectral radii must multiply to less than 1."""
-    total = constant
-    for (before, after), size in islice(squares(left, right, negligible=EPSILON), _MOST_DOUBLINGS):
-        if not size < 1e100:
-            break
-        total = total + before @ total @ after
-    return total
+    return solve_tensor_stein([left, right.T], constant)
 
 
 def solve_tensor_stein(matrices: Sequence[Array], constant: Array) -> Array:

@@ -12,7 +12,7 @@ from saddlepath.policy import rules
 from saddlepath.policy.comparison import instruments_of, rows_holding
 from saddlepath.policy.rules_loss import RuleLoss
 from saddlepath.render.policy_tables import Policies, loss_table, policy_sheets
-from saddlepath.statespace.simulation import impulse_responses
+from saddlepath.statespace.simulation import impulse_responses, responses_in_words
 from saddlepath.statespace.system import StateSpace
 
 if TYPE_CHECKING:
@@ -47,24 +47,16 @@ class Reporter:
             "variances": Checked(
                 zip(weights.names, with_nulls(covariance.diagonal(), "variances"), strict=True)
             ),
-            "irf": {
-                shock: dict(zip(found.variables, paths, strict=True))
-                for shock, paths in zip(found.shocks, found.values, strict=True)
-            },
+            "irf": found.by_name(),
         }
 
     def units(self) -> Result:
-        size, asked, declared = (
-            self._options["size"],
-            self._loss.log_linear,
-            self._loss.model.description.declared,
-        )
+        asked, declared = self._loss.log_linear, self._loss.model.description.declared
         logged = [name for name in declared if (asked if isinstance(asked, bool) else name in asked)]
-        named = {"std": "one standard deviation", 1.0: "one standard deviation", "unit": "size 1"}
         return {
             "variables": "deviations from the steady state" + ", with 0.01 for 1% in logs" * bool(logged),
             "logged": logged,
-            "irf": f"responses to a shock of {named.get(size) or f'{size:g} standard deviations'}",
+            "irf": responses_in_words(self._options["size"]),
         }
 
 

@@ -33,6 +33,16 @@ class Responses:
     values: Array  # [shock, variable, period], in deviations; period 0 is the impact
     notices: Sequence[Notice] = ()
 
+    def by_name(self) -> dict[str, dict[str, Array]]:
+        """By shock, and then by variable."""
+        by_shock = zip(self.shocks, self.values, strict=True)
+        return {shock: dict(zip(self.variables, paths, strict=True)) for shock, paths in by_shock}
+
+
+def responses_in_words(size: str | float) -> str:
+    named = {"std": "one standard deviation", 1.0: "one standard deviation", "unit": "size 1"}
+    return f"responses to a shock of {named.get(size) or f'{size:g} standard deviations'}"
+
 
 @in_range()
 def impulse_responses(

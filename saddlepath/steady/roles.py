@@ -87,7 +87,7 @@ def roles_of(static: StaticEquations) -> Roles:
     kinked = static.sum_by_equation(np.array([forms[node].kinked for node in static.term_nodes])) > 0
     nodes = [graph.nodes[index] for index in nodes_by_role.order]
     exponents = np.isin(leaves, [children[0] for op, children, _ in nodes if op == "exp"])
-    is_linear = not (description.curved or description.kinked or static.uses_steady_state.any())
+    is_linear = description.is_linear and not static.uses_steady_state.any()
     log_terms, targets = (
         np.isin(static.term_nodes, list(nodes_by_role.logs)),
         _targets(static, nodes_by_role.order),

@@ -14,7 +14,7 @@ from saddlepath.numerics import Array
 from saddlepath.operations import Checked, Result, Work, with_nulls
 from saddlepath.operations.solve.options import Options
 from saddlepath.solving import Solved
-from saddlepath.statespace.simulation import Start, start_of
+from saddlepath.statespace.simulation import Start, responses_in_words, start_of
 
 _SIMULATED_PERIODS = 200
 _EXPLAIN_NULLS = ("nonstationary", "zero_variance")
@@ -61,8 +61,7 @@ def _simulated_periods(options: Options) -> int:
 def responses(dynamics: Dynamics, options: Options) -> Part:
     asked = options["periods"], options["size"], options.get("shocks"), options.get("variables")
     found = dynamics.impulse_responses(*asked, options.get("start", "mean"))
-    by_shock = zip(found.shocks, found.values, strict=True)
-    return {shock: dict(zip(found.variables, rows, strict=True)) for shock, rows in by_shock}, found.notices
+    return found.by_name(), found.notices
 
 
 def _moments(dynamics: Dynamics, options: Options) -> Part:
@@ -109,9 +108,7 @@ def _units(asked: Options, solved: Solved) -> Result:
         variables = "deviations from the steady state, in logs (0.01 is 1%) for the logged variables"
     units = {"variables": variables, "logged": list(solved.logged)}
     if "irf" in asked:
-        size = asked["irf"]["size"]
-        named = {"std": "one standard deviation", 1.0: "one standard deviation", "unit": "size 1"}
-        units["irf"] = f"responses to a shock of {named.get(size) or f'{size:g} standard deviations'}"
+        units["irf"] = responses_in_words(asked["irf"]["size"])
     if "moments" in asked:
         smoothing = asked["moments"].get("hp_filter")
         filtered = f", after the HP filter with lambda {smoothing:g}" if smoothing else ""

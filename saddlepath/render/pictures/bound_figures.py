@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from saddlepath.errors import spells_in
 from saddlepath.numerics import Array
 from saddlepath.render.pictures.figures import COLOURS, shown
 from saddlepath.render.pictures.grid import (
@@ -90,7 +91,7 @@ def _most_affected_first(paths: Series, without: Series | None) -> Series:
 
 def _shade(axes: Axes, marked: Array, colour: str, bottom: float, top: float) -> None:
     """`bottom` and `top` are shares of the panel's height."""
-    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2) - 0.5
+    edges = [(first - 0.5, last + 0.5) for first, last in spells_in(marked)]
     boxes = [[(start, bottom), (start, top), (end, top), (end, bottom)] for start, end in edges]
     place = axes.get_xaxis_transform()
     shade = PolyCollection(boxes, transform=place, facecolors=colour, linewidths=0, zorder=0.5)

@@ -3,10 +3,8 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from itertools import groupby
-from operator import itemgetter
 
-from saddlepath.errors import counted, listing
+from saddlepath.errors import counted, list_spells
 from saddlepath.render.round_tables import band_edges
 from service.cli.reports.layout import Json, abridged, by_period, say_draws, widest_band, with_bands
 from service.cli.reports.policy import report_planner
@@ -198,10 +196,7 @@ def _binding(binding: Json, verb: str) -> None:
     if binding:
         say("")
     for name, flags in binding.items():
-        runs = (
-            [period for period, _ in run] for binds, run in groupby(enumerate(flags), itemgetter(1)) if binds
-        )
-        spells = listing((f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs), 12)
+        spells = list_spells(flags, 0, 12)
         when = f"period{'s' * (sum(flags) > 1)} {spells}" if spells else "no period"
         say(f"{name} {verb} in {when}.")
 
